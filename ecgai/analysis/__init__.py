@@ -1,0 +1,1 @@
+"""Weights applied to an ECG: waves, intervals, profile, rhythm and scores."""

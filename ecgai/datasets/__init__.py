@@ -1,0 +1,1 @@
+"""Public data sets, cohorts, splits and simulators."""

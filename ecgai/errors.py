@@ -1,0 +1,25 @@
+"""The errors ecgai raises on purpose. Each message is one line that names the input and the cause."""
+
+
+class EcgaiError(Exception):
+    """Base of every error that is the input's doing, not a bug."""
+
+
+class ReadError(EcgaiError):
+    """A file cannot be read as an ECG."""
+
+
+class SignalError(EcgaiError, ValueError):
+    """A signal cannot be used for what was asked: malformed, flat, too short or not an ECG."""
+
+
+class DataError(EcgaiError):
+    """A table, cohort, data set or store is wrong or missing."""
+
+
+class ConfigError(EcgaiError):
+    """An experiment, option or run folder is wrong."""
+
+
+class BundleError(EcgaiError):
+    """A weight bundle is missing, damaged or of the wrong kind."""

@@ -1,0 +1,1 @@
+"""Figures and HTML made from results. Nothing here computes a statistic."""

@@ -1,0 +1,1 @@
+"""Resampling, filters, lead algebra and signal quality."""

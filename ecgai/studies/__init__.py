@@ -1,0 +1,1 @@
+"""One package per paper: an experiment in, a run folder out."""

@@ -1,0 +1,1 @@
+"""Experiment definitions that ship with ecgai."""

@@ -1,0 +1,1 @@
+"""Weight bundles that ship with ecgai."""
