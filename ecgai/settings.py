@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 
 class Settings(BaseModel):
@@ -23,3 +23,13 @@ class Settings(BaseModel):
                     hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
                     raise ValueError(f"unknown key {key!r}{hint}")
         return given
+
+
+def describe(error: ValidationError) -> str:
+    """Return every problem on one line, each behind its dotted key."""
+    problems = []
+    for problem in error.errors():
+        key = ".".join(str(part) for part in problem["loc"])
+        message = problem["msg"].removeprefix("Value error, ")
+        problems.append(f"{key}: {message}" if key else message)
+    return "; ".join(problems)

@@ -1,1 +1,20 @@
-"""The networks and their weight bundles."""
+"""The networks, each a plain `keras.Model`. TensorFlow is imported when one is first asked for."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ecgai.models.resnet import rhythm_resnet
+    from ecgai.models.unet import unet_segmenter
+
+_MODULES = {"rhythm_resnet": "resnet", "unet_segmenter": "unet"}
+
+__all__ = ["rhythm_resnet", "unet_segmenter"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

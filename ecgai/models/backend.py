@@ -1,0 +1,36 @@
+"""TensorFlow and Keras, imported without their start-up chatter. ecgai takes both from here."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def _native_stderr_muted() -> Iterator[None]:
+    # TensorFlow's C++ code writes to the descriptor before it reads its log level.
+    sys.stderr.flush()
+    original = os.dup(2)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)
+
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+os.environ.setdefault("KERAS_BACKEND", "tensorflow")
+
+with _native_stderr_muted():
+    import keras
+    import tensorflow as tf
+
+    # Probing for GPUs logs errors on a machine that has none.
+    tf.config.list_physical_devices()
+tf.get_logger().setLevel("ERROR")
+
+__all__ = ["keras", "tf"]

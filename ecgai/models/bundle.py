@@ -1,0 +1,153 @@
+"""Weight bundles: a folder with `weights.npz` and the `card.json` that says how to use them."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from ecgai import models
+from ecgai.errors import BundleError
+from ecgai.files import atomic, sha256, shipped, write_json
+from ecgai.settings import Settings, describe
+
+if TYPE_CHECKING:
+    import keras
+
+FORMAT_VERSION = 1
+CARD, WEIGHTS = "card.json", "weights.npz"
+
+
+class Architecture(Settings):
+    """A function of `ecgai.models` and its arguments."""
+
+    name: str
+    arguments: dict[str, Any] = {}
+
+    def build(self) -> keras.Model:
+        if self.name not in models.__all__:
+            raise BundleError(f"unknown architecture {self.name!r}; known: {', '.join(models.__all__)}")
+        return getattr(models, self.name)(**self.arguments)
+
+
+class TrainingData(Settings):
+    name: str
+    credit: str
+    records: int | None = None
+    note: str = ""
+
+
+class Card(Settings):
+    """What a bundle is, how its input is prepared, and how well it did."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    task: str
+    description: str
+    architecture: Architecture
+    preprocessing: dict[str, Any]
+    postprocessing: dict[str, Any] = {}
+    outputs: list[str]
+    thresholds: dict[str, float] = {}
+    training_data: list[TrainingData] = []
+    experiment: dict[str, Any] | None = None
+    held_out: dict[str, Any] = {}
+    limits: list[str] = []
+    simulated: bool = False
+    sha256: dict[str, str] = {}
+
+
+@dataclass(frozen=True)
+class Bundle:
+    folder: Path
+    card: Card
+
+    def arrays(self) -> dict[str, NDArray]:
+        try:
+            with np.load(self.folder / WEIGHTS, allow_pickle=False) as stored:
+                return dict(stored)
+        except (ValueError, OSError, EOFError, zipfile.BadZipFile) as error:
+            raise BundleError(f"{self.folder / WEIGHTS}: not a file of plain arrays") from error
+
+    def network(self) -> keras.Model:
+        """Build the network and load the weights into it."""
+        try:
+            model = self.card.architecture.build()
+            assign_arrays(model, self.arrays())
+        except (BundleError, TypeError, ValueError) as error:
+            raise BundleError(f"{self.folder}: {error}") from error
+        return model
+
+
+def _named_variables(model: keras.Model) -> dict[str, keras.Variable]:
+    # Variable paths carry per-process counters; the names that we give to layers do not.
+    return {f"{layer.name}/{weight.name}": weight for layer in model.layers for weight in layer.weights}
+
+
+def model_arrays(model: keras.Model) -> dict[str, NDArray]:
+    """Return the weights by "layer/variable". Every layer that has weights needs a name of its own."""
+    return {name: variable.numpy() for name, variable in _named_variables(model).items()}
+
+
+def assign_arrays(model: keras.Model, arrays: Mapping[str, NDArray], skip: tuple[str, ...] = ()) -> None:
+    """Load `arrays` into every layer but those named in `skip`; any misfit is an error."""
+    variables = _named_variables(model)
+    for name in dict.fromkeys([*variables, *arrays]):
+        if name.partition("/")[0] in skip:
+            continue
+        wanted = tuple(variables[name].shape) if name in variables else "absent"
+        given = arrays[name].shape if name in arrays else "absent"
+        if wanted != given:
+            raise BundleError(f"{name} is {given} in the weights and {wanted} in the network")
+        variables[name].assign(arrays[name])
+
+
+def save_bundle(folder: Path, card: Card, arrays: Mapping[str, Any]) -> Bundle:
+    """Write a bundle whole. It replaces a bundle at `folder`, and nothing else."""
+    if folder.exists() and not (folder.is_dir() and {p.name for p in folder.iterdir()} <= {CARD, WEIGHTS}):
+        raise BundleError(f"{folder}: exists and holds something other than a weight bundle")
+    with atomic(folder) as draft:
+        draft.mkdir()
+        np.savez_compressed(draft / WEIGHTS, **arrays)
+        write_json(draft / CARD, {**card.model_dump(), "sha256": {WEIGHTS: sha256(draft / WEIGHTS)}})
+    return load_bundle(folder)
+
+
+def shipped_bundles() -> list[str]:
+    return sorted(card.parent.name for card in shipped("weights").glob(f"*/{CARD}"))
+
+
+def load_bundle(name_or_dir: str | Path) -> Bundle:
+    """Open a shipped bundle by name, or a bundle's folder, or a run folder, and verify its checksum."""
+    folder = _find(name_or_dir)
+    try:
+        fields = json.loads((folder / CARD).read_bytes())
+        version = fields["format_version"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise BundleError(f"{folder / CARD}: not a weight card (JSON with a format_version)") from error
+    if version != FORMAT_VERSION:
+        raise BundleError(f"{folder}: bundle format {version} needs a newer ecgai")
+    try:
+        card = Card.model_validate(fields)
+    except ValidationError as error:
+        raise BundleError(f"{folder / CARD}: {describe(error)}") from error
+    if not (folder / WEIGHTS).is_file() or sha256(folder / WEIGHTS) != card.sha256.get(WEIGHTS):
+        raise BundleError(f"{folder / WEIGHTS}: missing or damaged (its SHA-256 is not the card's)")
+    return Bundle(folder, card)
+
+
+def _find(name_or_dir: str | Path) -> Path:
+    if isinstance(name_or_dir, str) and name_or_dir in shipped_bundles():
+        return shipped("weights") / name_or_dir
+    for folder in (Path(name_or_dir), Path(name_or_dir) / "bundle"):
+        if (folder / CARD).is_file():
+            return folder
+    names = ", ".join(shipped_bundles())
+    raise BundleError(f"{name_or_dir}: neither a folder with a {CARD} nor shipped weights ({names})")

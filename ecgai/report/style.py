@@ -1,0 +1,33 @@
+"""The look that all figures share. They are made without pyplot, so a user's own plots are untouched."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#8a94a0"
+INK = "#1d232b"
+
+
+def panels(rows: int, columns: int, size: tuple[float, float], **shared: bool) -> tuple[Figure, list[Axes]]:
+    """Return a figure of `size` inches and its axes, row by row."""
+    figure = Figure(figsize=size, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=8)
+    return figure, axes
+
+
+def learning_curves(history: Sequence[Mapping[str, float]], best_epoch: int) -> Figure:
+    figure, (panel,) = panels(1, 1, (6.5, 2.8))
+    epochs = [row["epoch"] for row in history]
+    panel.plot(epochs, [row["loss"] for row in history], color=BLUE, label="training")
+    panel.plot(epochs, [row["validation_loss"] for row in history], color=ORANGE, label="validation")
+    panel.axvline(best_epoch, color=GREY, linestyle=":", label="weights kept")
+    panel.set(xlabel="Epoch", ylabel="Loss")
+    panel.legend(frameon=False)
+    return figure

@@ -1,0 +1,46 @@
+"""The `training:` section of an experiment, and the learning-rate and stopping rules that it sets."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from ecgai.settings import Settings
+
+
+class Recipe(Settings):
+    optimizer: Literal["adam", "adagrad"] = "adam"
+    learning_rate: PositiveFloat = 1e-3
+    weight_decay: PositiveFloat | None = None
+    clip_norm: PositiveFloat | None = None
+    batch_size: PositiveInt = 32
+    max_epochs: PositiveInt = 100
+    schedule: Literal["plateau", "cosine"] = "plateau"
+    decay_factor: float = Field(0.1, gt=0, le=1)
+    decay_patience: PositiveInt = 2
+    stop_patience: PositiveInt | None = 10
+    monitor: Literal["loss", "score"] = "loss"
+    strategy: Literal["single", "mirrored"] = "single"
+
+    def best_epoch(self, history: list[dict[str, float]]) -> int:
+        """Return the index of the first epoch with the lowest validation loss, or the highest score."""
+        key, sign = ("validation_loss", 1) if self.monitor == "loss" else ("validation_score", -1)
+        costs = [sign * row[key] for row in history]
+        return min(range(len(costs)), key=lambda epoch: (math.isnan(costs[epoch]), costs[epoch]))
+
+    def epochs_since_best(self, history: list[dict[str, float]]) -> int:
+        return len(history) - 1 - self.best_epoch(history) if history else 0
+
+    def next_learning_rate(self, history: list[dict[str, float]]) -> float:
+        """The rate follows from the history alone, so a resumed run needs no state beyond it."""
+        if self.schedule == "cosine" or not history:
+            return self.learning_rate * (1 + math.cos(math.pi * len(history) / self.max_epochs)) / 2
+        stale = self.epochs_since_best(history)
+        on_plateau = stale > 0 and stale % self.decay_patience == 0
+        return history[-1]["learning_rate"] * (self.decay_factor if on_plateau else 1)
+
+    def is_finished(self, history: list[dict[str, float]]) -> bool:
+        out_of_patience = self.stop_patience is not None and self.epochs_since_best(history) >= self.stop_patience
+        return out_of_patience or len(history) >= self.max_epochs
