@@ -1,0 +1,95 @@
+"""LUDB: 12-lead ECGs whose waves cardiologists marked in every lead."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from numpy.typing import NDArray
+
+from ecgai.ecg import ECG
+from ecgai.errors import DataError
+from ecgai.progress import say
+from ecgai.signal.waves import Wave
+
+_PEAK_SYMBOLS = {"P": "p", "QRS": "N", "T": "t"}
+_SAME_QRS_MS = 120
+
+
+@dataclass(frozen=True)
+class MarkedECG:
+    """An ECG and its waves. They are complete from the first wave's onset to the last one's offset only."""
+
+    name: str
+    ecg: ECG
+    waves: list[Wave]
+
+    @property
+    def span_ms(self) -> tuple[float, float]:
+        return self.waves[0].onset_ms, self.waves[-1].offset_ms
+
+
+def ludb_headers(folder: Path) -> list[Path]:
+    """Return the headers that are present. Each record is a different patient."""
+    headers = sorted((folder / "data").glob("*.hea")) or sorted(folder.glob("*.hea"))
+    if not headers:
+        raise DataError(f"{folder}: no LUDB records (data/1.hea, data/2.hea, ...)")
+    listed = len((folder / "RECORDS").read_text().split()) if (folder / "RECORDS").is_file() else 0
+    if listed > len(headers):
+        say(f"ludb: {len(headers)} records found, {listed - len(headers)} listed but missing")
+    return headers
+
+
+def read_ludb(header: Path) -> MarkedECG:
+    stem = str(header.with_suffix(""))
+    try:
+        record = wfdb.rdrecord(stem)
+        per_lead = [wfdb.rdann(stem, lead) for lead in record.sig_name]
+    except (OSError, ValueError, IndexError) as error:
+        raise DataError(f"{header}: not a whole LUDB record with one annotation file per lead ({error})") from error
+    # The headers' gains scale each lead to 1 mV peak to peak; the stored integers are microvolts.
+    ecg = ECG(record.p_signal * record.adc_gain, record.fs, record.sig_name, "uV", source=str(header))
+    marks = {
+        wave: np.vstack([_marks(lead.sample * 1000 / record.fs, lead.symbol, peak) for lead in per_lead])
+        for wave, peak in _PEAK_SYMBOLS.items()
+    }
+    if not (waves := fuse_marks(marks, len(per_lead))):
+        raise DataError(f"{header}: no wave is marked")
+    return MarkedECG(header.stem, ecg, waves)
+
+
+def _marks(times_ms: NDArray, symbols: list[str], peak: str) -> NDArray:
+    marks = [
+        (
+            times_ms[i - 1] if symbols[i - 1 : i] == ["("] else np.nan,
+            times_ms[i],
+            times_ms[i + 1] if symbols[i + 1 : i + 2] == [")"] else np.nan,
+        )
+        for i, symbol in enumerate(symbols)
+        if symbol == peak
+    ]
+    return np.reshape(marks, (-1, 3))
+
+
+def fuse_marks(marks: dict[str, NDArray], n_leads: int) -> list[Wave]:
+    """Turn all leads' (onset, peak, offset) rows into one wave each: the median onset and median offset.
+
+    The earliest onset and latest offset would collect every lead's error: they put LUDB's median QRS at
+    120 ms, where the median across leads gives 94 ms. A wave counts if half of the leads mark it.
+    """
+    qrs = marks["QRS"][np.argsort(marks["QRS"][:, 1])]
+    complexes = np.split(qrs, np.flatnonzero(np.diff(qrs[:, 1]) > _SAME_QRS_MS) + 1)
+    complexes = [group for group in complexes if 2 * len(group) >= n_leads]
+    peaks = [np.median(group[:, 1]) for group in complexes]
+    groups = [("QRS", group) for group in complexes]
+    for name in ("P", "T"):
+        interval = np.searchsorted(peaks, marks[name][:, 1])
+        groups += [(name, marks[name][interval == index]) for index in np.unique(interval)]
+    waves = [
+        Wave(name, float(np.nanmedian(group[:, 0])), float(np.nanmedian(group[:, 2])))
+        for name, group in groups
+        if 2 * len(group) >= n_leads and np.isfinite(group).any(axis=0).all()
+    ]
+    return sorted(waves, key=lambda wave: wave.onset_ms)
