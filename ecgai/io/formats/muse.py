@@ -1,0 +1,133 @@
+"""GE MUSE RestingECG XML."""
+
+from __future__ import annotations
+
+import base64
+import re
+import zlib
+from datetime import datetime
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgai.ecg import canonical_lead, millivolts_per
+from ecgai.errors import ReadError
+from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex
+from ecgai.io.formats.xml_tree import parse, text
+from ecgai.io.stored import Stored, cart_measurements, from_strips, number, positive
+
+_MEASUREMENTS = {
+    "heart_rate_bpm": "RestingECGMeasurements/VentricularRate",
+    "atrial_rate_bpm": "RestingECGMeasurements/AtrialRate",
+    "rr_ms": "QRSTimesTypes/GlobalRR",
+    "pr_ms": "RestingECGMeasurements/PRInterval",
+    "qrs_ms": "RestingECGMeasurements/QRSDuration",
+    "qt_ms": "RestingECGMeasurements/QTInterval",
+    "qtc_ms": "RestingECGMeasurements/QTCorrected",
+    "p_axis_deg": "RestingECGMeasurements/PAxis",
+    "r_axis_deg": "RestingECGMeasurements/RAxis",
+    "t_axis_deg": "RestingECGMeasurements/TAxis",
+}
+# MUSE appends the reading physician's name to the diagnosis in a line like this.
+_SIGNATURE = re.compile(r"\b(?:re)?(?:confirmed|edited|reviewed|signed) by\b", re.IGNORECASE)
+
+
+def load(path: Path) -> Stored:
+    root = parse(path)
+    waveforms = [w for w in root.findall("Waveform") if text(w, "WaveformType").lower() != "median"]
+    if not waveforms:
+        raise ReadError("the MUSE file has no rhythm waveform (a median beat is not a recording)")
+    rates = {_rate(waveform) for waveform in waveforms}
+    if len(rates) > 1:
+        raise ReadError("the MUSE file's rhythm waveforms differ in sampling rate")
+    fs = rates.pop()
+    leads = []
+    for waveform in waveforms:
+        found = waveform.findall("LeadData")
+        if len({text(lead, "LeadID") for lead in found}) < min(
+            number(text(waveform, "NumberofLeads")) or 0, 8
+        ):
+            raise ReadError(f"the rhythm waveform announces more leads than the {len(found)} it holds")
+        leads += [(lead, number(text(waveform, "WaveformStartTime")) or 0) for lead in found]
+    names = [canonical_lead(text(lead, "LeadID")) for lead, _ in leads]
+    samples = [_millivolts(lead, name) for (lead, _), name in zip(leads, names, strict=True)]
+    offsets = [start + (number(text(lead, "LeadTimeOffset")) or 0) for lead, start in leads]
+    lengths = [len(strip) for strip in samples]
+    stored = from_strips("muse", list(zip(names, _starts(offsets, lengths, fs), samples, strict=True)), fs)
+    if not any(offsets) and max(lengths) >= 2 * min(lengths):
+        stored.warnings.append("the short leads state no time offset, so all were placed at the start")
+    if off := [
+        n for (lead, _), n in zip(leads, names, strict=True) if text(lead, "LeadOff").upper() == "TRUE"
+    ]:
+        stored.warnings.append(f"the cart marks an electrode as off in {', '.join(off)}")
+
+    patient, test = root.find("PatientDemographics"), root.find("TestDemographics")
+    stored.time = _time(text(test, "AcquisitionDate"), text(test, "AcquisitionTime"))
+    stored.age = parse_age(text(patient, "PatientAge"), text(patient, "AgeUnits") or "YEARS")
+    if stored.age is None:
+        stored.age = age_at(_time(text(patient, "DateofBirth")), stored.time)
+    stored.sex = parse_sex(text(patient, "Gender"))
+    stored.measurements = cart_measurements({key: text(root, tag) for key, tag in _MEASUREMENTS.items()})
+    stored.statements = _statements(root)
+    return stored
+
+
+def _rate(waveform: Element) -> float:
+    exponent = number(text(waveform, "SampleExponent") or 0)
+    if exponent is None or abs(exponent) > 5:
+        raise ReadError("the waveform's SampleExponent is damaged")
+    return positive(text(waveform, "SampleBase"), "the waveform's sampling rate (SampleBase)") * 10**exponent
+
+
+def _millivolts(lead: Element, name: str) -> NDArray:
+    if not name:
+        raise ReadError("a lead has no LeadID")
+    try:
+        data = base64.b64decode("".join(text(lead, "WaveFormData").split()), validate=True)
+    except ValueError:
+        raise ReadError(f"lead {name} is damaged: its samples are not valid Base64") from None
+    if text(lead, "LeadSampleSize") not in ("", "2"):
+        raise ReadError(f"lead {name} does not have 2-byte samples")
+    claimed = number(text(lead, "LeadSampleCountTotal"))
+    if len(data) % 2 or claimed not in (None, len(data) // 2):
+        raise ReadError(
+            f"lead {name} is truncated or damaged: its {len(data) // 2:,} samples are not the count claimed"
+        )
+    checksum = number(text(lead, "LeadDataCRC32"))
+    if checksum and checksum % 2**32 != zlib.crc32(data):
+        raise ReadError(f"lead {name} is damaged: its samples fail their CRC32 checksum")
+    per_bit = positive(text(lead, "LeadAmplitudeUnitsPerBit"), f"the gain of lead {name}")
+    return np.frombuffer(data, "<i2") * (per_bit * millivolts_per(text(lead, "LeadAmplitudeUnits") or "uV"))
+
+
+def _starts(offsets: list[float], lengths: list[int], fs: float) -> list[int]:
+    """Turn LeadTimeOffset into samples. It is in ms, unless only as samples do the strips lie end to end."""
+    in_samples = [round(offset * fs / 1000) for offset in offsets]
+    slots = sorted(set(offsets))
+    if len(slots) > 1 and slots == [index * min(lengths) for index in range(len(slots))]:
+        return [round(offset) for offset in offsets]
+    return in_samples
+
+
+def _time(date: str, clock: str = "") -> datetime | None:
+    parts = re.split("[-/]", date)
+    if len(parts) != 3:
+        return None
+    year_month_day = parts if len(parts[0]) == 4 else [parts[2], parts[0], parts[1]]
+    return make_time(*year_month_day, *(clock.split(":")[:3] if clock else ()))
+
+
+def _statements(root: Element) -> list[str]:
+    """Join the fragments of the confirmed diagnosis, or else of the cart's, into lines."""
+    fragments = root.findall("Diagnosis/DiagnosisStatement") or root.findall(
+        "OriginalDiagnosis/DiagnosisStatement"
+    )
+    lines = [""]
+    for fragment in fragments:
+        lines[-1] += " " + text(fragment, "StmtText")
+        if any((flag.text or "").strip() == "ENDSLINE" for flag in fragment.findall("StmtFlag")):
+            lines.append("")
+    kept = (" ".join(_SIGNATURE.split(line)[0].split()) for line in lines)
+    return [line for line in kept if line]

@@ -1,0 +1,228 @@
+"""WFDB records. Plain formats 16 and 212 are decoded here, for speed; the wfdb package decodes the rest."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from itertools import accumulate, groupby
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgai.ecg import canonical_lead, millivolts_per
+from ecgai.errors import ReadError
+from ecgai.io.channels import is_voltage, listing
+from ecgai.io.demographics import parse_age, parse_sex
+from ecgai.io.formats.library import parsing
+from ecgai.io.formats.wfdb_header import Header, Signal, read_header
+from ecgai.io.stored import Stored
+
+_DEFAULT_GAIN = 200.0
+_BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3}
+_FLAC = (508, 516, 524)
+#: The sample value that means "not recorded", in the formats decoded here.
+_INVALID = {16: -32768, 212: -2048}
+
+
+def load(path: Path) -> Stored:
+    header = read_header(path)
+    stored = _join_segments(header) if header.segments else _open_segment(header)
+    stored.time = header.time
+    _add_comments(stored, header.comments)
+    return stored
+
+
+def _open_segment(header: Header) -> Stored:
+    signals = header.signals
+    files = [list(group) for _, group in groupby(signals, key=lambda signal: signal.file)]
+    if len(files) != len({signal.file for signal in signals}):
+        raise ReadError("the header is damaged: the signals of one file are not listed together")
+    held = [frames for group in files if (frames := _frames_held(header, group)) is not None]
+    n_samples = header.n_samples or min(held, default=0)
+    warnings = []
+    if uncalibrated := [signal.label for signal in signals if not signal.gain]:
+        warnings.append(f"the header gives no gain for {listing(uncalibrated)}; 200 units per mV are assumed")
+    if header.n_samples and any(frames > header.n_samples + 2048 for frames in held):
+        warnings.append(f"the header counts {n_samples:,} samples, but the signal file holds {max(held):,}")
+    is_plain = all(s.format in _INVALID and s.per_frame == 1 and not s.skew for s in signals)
+    gains = np.array([signal.gain or _DEFAULT_GAIN for signal in signals], np.float32)
+    baselines = np.array([signal.baseline for signal in signals], np.float32)
+    invalid = np.array([_INVALID.get(signal.format, 0) for signal in signals], np.int16)
+
+    def fetch(start: int, stop: int) -> NDArray:
+        if not is_plain:
+            return _decode_with_library(header, start, stop)
+        digital = np.hstack([_decode(header.path.parent, group, start, stop) for group in files])
+        if stop - start == n_samples and (failed := _failed_checksums(signals, digital)):
+            warnings.append(f"the header's checksum fails for {listing(failed)}: the samples may be damaged")
+        physical = (digital - baselines) / gains
+        physical[digital == invalid] = np.nan
+        return physical
+
+    # Descriptions are optional, and most records that omit them have no leads to name.
+    labels = [signal.label or f"signal {position}" for position, signal in enumerate(signals, 1)]
+    units = [signal.unit for signal in signals]
+    return Stored("wfdb", fetch, n_samples, labels, units, header.fs, warnings=warnings)
+
+
+def _frames_held(header: Header, group: list[Signal]) -> int | None:
+    """Count the frames in one signal file (None if compressed), refusing one that is shorter than claimed."""
+    first = group[0]
+    path = header.path.parent / first.file
+    if first.format not in (*_BITS, *_FLAC) or any(signal.format != first.format for signal in group):
+        raise ReadError(f"the header gives an unknown or mixed sample format for {first.file}")
+    if not path.is_file():
+        raise ReadError(f"its signal file {first.file} is missing")
+    if first.format in _FLAC:
+        with parsing("WFDB"):
+            import soundfile
+
+            if soundfile.info(path).frames < (header.n_samples or 0) * first.per_frame:
+                raise ReadError(f"{first.file} is truncated: it holds fewer samples than the header claims")
+        return None
+    if path.suffix.lower() == ".mat":
+        _check_matlab_layout(path, group)
+    bits = max(path.stat().st_size - first.offset, 0) * 8
+    frames = int(bits / _BITS[first.format] + 1e-6) // sum(signal.per_frame for signal in group)
+    if frames < (header.n_samples or 0):
+        raise ReadError(
+            f"{first.file} is truncated: it holds {frames:,} samples and the header claims {header.n_samples:,}"
+        )
+    return frames
+
+
+def _check_matlab_layout(path: Path, group: list[Signal]) -> None:
+    """Refuse a .mat file that was saved again in a layout that its header no longer describes."""
+    with path.open("rb") as file:
+        start = file.read(132)
+    if start.startswith(b"MATLAB"):
+        fits = group[0].offset > 128 and start[128:129] == b"\x0e"
+    elif group[0].offset >= 20 and len(start) >= 20:
+        kind, rows, columns, _, name_length = np.frombuffer(start[:20], "<i4").tolist()
+        width = sum(signal.per_frame for signal in group)
+        fits = (rows == width or columns == width == 1) and group[0].offset == 20 + name_length
+        fits = fits and (kind == 30 or group[0].format != 16)
+    else:
+        fits = len(start) < 20
+    if not fits:
+        raise ReadError(f"{path.name} is not the plain leads × samples matrix that the header describes")
+
+
+def _decode(folder: Path, group: list[Signal], start: int, stop: int) -> NDArray[np.int16]:
+    first, count = start * len(group), (stop - start) * len(group)
+    with (folder / group[0].file).open("rb") as file:
+        if group[0].format == 16:
+            file.seek(group[0].offset + 2 * first)
+            data = file.read(2 * count)
+            samples = np.frombuffer(data, "<i2", len(data) // 2)
+        else:
+            file.seek(group[0].offset + 3 * (first // 2))
+            samples = _unpack_212(file.read(3 * (count // 2 + 2)))[first % 2 :][:count]
+    if len(samples) < count:
+        raise ReadError(f"{group[0].file} is truncated")
+    return samples.reshape(-1, len(group))
+
+
+def _unpack_212(data: bytes) -> NDArray[np.int16]:
+    """Three bytes hold two 12-bit samples; the middle byte has the high bits of both."""
+    low, shared, high = (
+        np.frombuffer(data + bytes(-len(data) % 3), np.uint8).astype(np.int16).reshape(-1, 3).T
+    )
+    unsigned = np.column_stack([low | (shared & 0x0F) << 8, high | (shared & 0xF0) << 4]).ravel()
+    return ((unsigned ^ 0x800) - 0x800)[: len(data) * 2 // 3]
+
+
+def _failed_checksums(signals: list[Signal], digital: NDArray[np.int16]) -> list[str]:
+    # Writers that compute no checksum put zero.
+    sums = np.einsum("ij->j", digital).tolist()
+    return [
+        s.label for s, total in zip(signals, sums, strict=True) if s.checksum and (s.checksum - total) % 2**16
+    ]
+
+
+def _decode_with_library(header: Header, start: int, stop: int) -> NDArray:
+    import wfdb
+
+    if header.path.suffix != ".hea":
+        raise ReadError("a WFDB header of this sample format must be named *.hea")
+    # Format 8 stores differences, and the package seeks only in records of a stated length.
+    can_seek = header.n_samples and all(signal.format != 8 for signal in header.signals)
+    name = str(header.path.absolute().with_suffix(""))
+    with parsing("WFDB"):
+        if can_seek:
+            return wfdb.rdrecord(name, sampfrom=start, sampto=stop).p_signal
+        return wfdb.rdrecord(name).p_signal[start:stop]
+
+
+def _join_segments(header: Header) -> Stored:
+    starts = list(accumulate((length for _, length in header.segments), initial=0))
+    if header.n_samples not in (None, starts[-1]):
+        raise ReadError(
+            f"the header claims {header.n_samples:,} samples and its segments hold {starts[-1]:,}"
+        )
+    parts = [_open_part(header, name, length) for name, length in header.segments]
+    # Segments may differ in their signals, order and units, so each is matched by name.
+    units: dict[tuple[str, int], str] = {}
+    for part in filter(None, parts):
+        for key, unit in zip(_signal_keys(part), part.units, strict=True):
+            units.setdefault(key, "mV" if is_voltage(unit) else unit)
+    keys = list(units)
+    if starts[-1] > 2**24 + 1000 * sum(part.n_samples for part in parts if part):
+        raise ReadError(f"the header claims {starts[-1]:,} samples, nearly all of them gaps")
+
+    def fetch(start: int, stop: int) -> NDArray:
+        joined = np.full((stop - start, len(keys)), np.nan, np.float32)
+        for index in range(bisect_right(starts, start) - 1, bisect_right(starts, stop - 1)):
+            if part := parts[index]:
+                first, last = max(start, starts[index]), min(stop, starts[index + 1])
+                factors = [millivolts_per(unit) if is_voltage(unit) else 1 for unit in part.units]
+                samples = part.fetch(first - starts[index], last - starts[index]) * factors
+                joined[first - start : last - start, [keys.index(key) for key in _signal_keys(part)]] = (
+                    samples
+                )
+                stored.warnings.extend(set(part.warnings).difference(stored.warnings))
+        return joined
+
+    stored = Stored("wfdb", fetch, starts[-1], [label for label, _ in keys], list(units.values()), header.fs)
+    return stored
+
+
+def _open_part(record: Header, name: str, length: int) -> Stored | None:
+    """Open one segment; None for a gap and for the layout header, which has no samples."""
+    if name == "~" or length == 0:
+        return None
+    path = record.path.with_name(f"{name}.hea")
+    if not path.is_file():
+        raise ReadError(f"its segment {path.name} is missing")
+    try:
+        header = read_header(path)
+        if header.segments or header.fs != record.fs:
+            raise ReadError("it must be a plain record at the rate of the whole")
+        part = _open_segment(header)
+        if part.n_samples != length:
+            raise ReadError(f"it holds {part.n_samples:,} samples and the record claims {length:,}")
+    except ReadError as error:
+        raise ReadError(f"segment {name}: {error}") from None
+    return part
+
+
+def _signal_keys(part: Stored) -> list[tuple[str, int]]:
+    names = [canonical_lead(label) for label in part.labels]
+    return [(name, names[:position].count(name)) for position, name in enumerate(names)]
+
+
+def _add_comments(stored: Stored, comments: list[str]) -> None:
+    """Take age, sex and diagnoses from the conventions of the open sets. Other comments may hold names."""
+    text = "\n".join(comments)
+    if match := re.match(r"(-?\d+|\?) ([MF])\b", text):
+        stored.age, stored.sex = parse_age(match[1]), parse_sex(match[2])
+    if match := re.search(r"(?:^|<)age>?:[ \t]*(\d+(?:\.\d+)?)(?:[ \t]*(?:$|<|y))", text, re.I | re.M):
+        stored.age = parse_age(match[1])
+    if match := re.search(r"(?:^|<)sex>?:[ \t]*(\w+)", text, re.I | re.M):
+        stored.sex = parse_sex(match[1])
+    if match := re.search(r"^dx:[ \t]*(\d[\d, ]*)$", text, re.I | re.M):
+        stored.statements = [f"SNOMED CT {code}" for code in re.findall(r"\d+", match[1])]
+    elif "<diagnoses>:" in comments:
+        after = comments[comments.index("<diagnoses>:") + 1 :]
+        stored.statements = [line for line in after if line.endswith(".") and not line.startswith("<")]

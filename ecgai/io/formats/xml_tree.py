@@ -1,0 +1,62 @@
+"""XML parsing for the cart formats: no entities, no DTD, no namespaces, bounded depth and size."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import XMLParser
+
+from ecgai.errors import ReadError
+from ecgai.io import limits
+from ecgai.io.encoding import detect_encoding
+
+_BLOCK = 2**20
+
+
+class _BoundedBuilder(TreeBuilder):
+    depth = elements = 0
+
+    def start(self, tag: str, attributes: dict[str, str], /) -> Any:
+        self.depth += 1
+        self.elements += 1
+        if self.depth > limits.MAX_DEPTH:
+            raise ReadError(f"the XML is nested more than {limits.MAX_DEPTH} deep")
+        if self.elements > limits.MAX_XML_ELEMENTS:
+            raise ReadError(f"the XML has more than {limits.MAX_XML_ELEMENTS:,} elements")
+        return super().start(tag.rpartition("}")[2], attributes)
+
+    def end(self, tag: str, /) -> Element:
+        self.depth -= 1
+        return super().end(tag.rpartition("}")[2])
+
+
+def parse(path: Path) -> Element:
+    limits.require_size(path, limits.MAX_PARSED_BYTES)
+    # The bytes decide the encoding: editors re-save files without changing the declaration.
+    with path.open("rb") as raw:
+        encoding = detect_encoding(raw.read(_BLOCK))
+    parser = XMLParser(target=_BoundedBuilder(), encoding="utf-8")
+    try:
+        with path.open(encoding=encoding, errors="replace") as file:
+            block = file.read(_BLOCK).lstrip("\ufeff \t\n")
+            while block:
+                parser.feed(block.encode())
+                block = file.read(_BLOCK)
+        return parser.close()
+    except DefusedXmlException:
+        raise ReadError("the XML declares entities, which are never expanded") from None
+    except ParseError as error:
+        raise ReadError(f"the XML is truncated or damaged at line {error.position[0]}") from None
+
+
+def text(element: Element | None, path: str) -> str:
+    """Return the trimmed text at `path`, or "" if there is none."""
+    return "" if element is None else (element.findtext(path) or "").strip()
+
+
+def attribute(element: Element | None, path: str, name: str) -> str:
+    found = None if element is None else element.find(path)
+    return "" if found is None else found.get(name, "").strip()

@@ -1,0 +1,100 @@
+"""What a format's reader hands over: the file's own account of its signal, before any option is applied."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgai.errors import ReadError
+from ecgai.io.limits import MAX_VALUES_IN_MEMORY
+
+#: (start, stop) -> samples × channels, in each channel's unit.
+Fetch = Callable[[int, int], NDArray]
+
+
+@dataclass
+class Stored:
+    """An empty label or unit, or a rate of None, is something that the file does not say."""
+
+    format: str
+    fetch: Fetch
+    n_samples: int
+    labels: Sequence[str]
+    units: Sequence[str]
+    fs: float | None
+    #: Channels with no sample at all, such as the unused columns of a CSV file.
+    empty: Sequence[int] = ()
+    age: float | None = None
+    sex: Literal["M", "F"] | None = None
+    time: datetime | None = None
+    measurements: Mapping[str, float] = field(default_factory=dict)
+    statements: Sequence[str] = ()
+    warnings: list[str] = field(default_factory=list)
+
+
+def from_array(format: str, samples: NDArray, labels: Sequence[str], unit: str, fs: float | None) -> Stored:
+    """Wrap samples × channels that are already in memory."""
+    return Stored(
+        format, lambda start, stop: samples[start:stop], len(samples), labels, [unit] * len(labels), fs
+    )
+
+
+def from_strips(format: str, strips: Sequence[tuple[str, int, NDArray]], fs: float) -> Stored:
+    """Lay strips of (lead, first sample, millivolts) on one time axis, with NaN where a lead has none."""
+    if not any(len(samples) for _, _, samples in strips):
+        raise ReadError("the file holds no samples")
+    labels = list(dict.fromkeys(lead for lead, _, _ in strips))
+    origin = min(start for _, start, _ in strips)
+    length = max(start + len(samples) for _, start, samples in strips) - origin
+    recorded = sum(len(samples) for _, _, samples in strips)
+    if length * len(labels) > min(20 * recorded, MAX_VALUES_IN_MEMORY):
+        raise ReadError("the leads' time offsets lie far outside the samples that the file holds")
+    signal = np.full((length, len(labels)), np.nan, np.float32)
+    # Longest last: a rhythm strip replaces the short strip of the same lead.
+    for lead, start, samples in sorted(strips, key=lambda strip: len(strip[2])):
+        slot = signal[start - origin : start - origin + len(samples), labels.index(lead)]
+        if len(samples) and not np.isnan(slot).any() and not np.allclose(slot, samples, equal_nan=True):
+            raise ReadError(f"lead {lead} is stored twice for the same time, with different samples")
+        slot[:] = samples
+    return from_array(format, signal, labels, "mV", fs)
+
+
+def number(text: object) -> float | None:
+    """Return a finite number, or None for anything else."""
+    try:
+        value = float(str(text).replace(",", "."))
+    except ValueError:
+        return None
+    return value if np.isfinite(value) else None
+
+
+def positive(text: object, what: str) -> float:
+    if (value := number(text)) is None or value <= 0:
+        raise ReadError(f"{what} is missing or not a positive number")
+    return value
+
+
+def integers(text: str, lead: str) -> NDArray[np.float32]:
+    """Parse one lead's samples, separated by commas or white space."""
+    if re.search(r",\s*,", text):
+        raise ReadError(f"lead {lead} has an empty sample")
+    try:
+        return np.array(text.replace(",", " ").split(), np.float32)
+    except ValueError:
+        raise ReadError(f"lead {lead} holds something other than numbers") from None
+
+
+def cart_measurements(values: Mapping[str, object]) -> dict[str, float]:
+    """Keep what was measured: carts write 0, -1 or 32767 and the like for what was not."""
+    kept = {}
+    for key, text in values.items():
+        value = number(text)
+        if value is not None and (abs(value) <= 360 if key.endswith("_deg") else 0 < value < 9999):
+            kept[key] = value
+    return kept

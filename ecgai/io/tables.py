@@ -1,0 +1,291 @@
+"""Users' tables, read as people save them and written so that a spreadsheet cannot run them."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from ecgai.errors import ConfigError, DataError, ReadError
+from ecgai.files import atomic
+from ecgai.io import cells
+from ecgai.io.grids import Grid, Row, read_grid
+
+__all__ = ["Table", "read_table", "write_table"]
+
+_HEADER_SEARCH_ROWS = 50
+_PRIVATE_COLUMN = re.compile(r"birth|born|dob|geb|nasc|naiss|(?<!file)(?<!record)name")
+_USUAL_DECIMAL = {",": ".", "\t": ".", "|": ".", "\x1f": ".", ";": ","}
+_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
+_SIGNED_NUMBER = re.compile(r"[-+](?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    required: Sequence[str] = (),
+    *,
+    names: Sequence[str] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    male_code: str | int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Read a CSV (also gzipped), Excel or Parquet table, whatever its encoding, delimiter and title rows.
+
+    Parameters
+    ----------
+    path
+        The file. Its format is recognised by content.
+    required
+        Columns that must be present. Names match in any case, with or without spaces and underscores.
+    names
+        The columns of a table that has no header row.
+    date_order, decimal, male_code, sheet, encoding
+        What the file may leave open: the order in 01/02/2020, the mark in 1,234, the value that means male
+        in a coded column, the sheet of a workbook with several, and a code page other than Windows-1252.
+        An error names the one that is needed.
+
+    Raises
+    ------
+    DataError
+        If the file is missing or malformed, or lacks a required column.
+    """
+    path = Path(path)
+    if date_order not in (None, "dmy", "mdy", "ymd") or decimal not in (None, ".", ","):
+        raise ConfigError("date_order must be dmy, mdy or ymd, and decimal must be '.' or ','")
+    try:
+        grid = read_grid(path, sheet=sheet, encoding=encoding)
+    except ReadError as error:
+        raise DataError(f"{path}: {error}") from None
+    except OSError as error:
+        raise DataError(f"{path}: {(error.strerror or 'it cannot be read').lower()}") from error
+    if not grid.rows:
+        raise DataError(f"{path}: the table is empty")
+    if names is None:
+        position = _header_position(grid.rows[:_HEADER_SEARCH_ROWS], required)
+        names = [cells.as_text(cell) for cell in grid.rows[position][1]]
+        grid.rows = grid.rows[position + 1 :]
+    table = Table(path, names, grid, date_order, decimal, male_code)
+    for name in required:
+        table._position(name)
+    return table
+
+
+class Table:
+    """A table whose columns are parsed on request. `read_table` makes one.
+
+    Each parser returns a `pandas.Series` with one value per row, indexed from 0. An empty cell, or NA, NULL
+    and the like, gives a missing value, or an error with ``required=True``. Any cell that cannot be
+    understood raises `DataError` with the file, row, column and value.
+
+    Attributes
+    ----------
+    path
+        The file.
+    columns
+        The column names as the file spells them.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        names: Sequence[str],
+        grid: Grid,
+        date_order: str | None,
+        decimal: str | None,
+        male_code: str | int | None,
+    ) -> None:
+        self.path = path
+        self.columns = tuple(name for name in names if name)
+        self._names, self._keys = list(names), [_key(name) for name in names]
+        self._rows, self._delimiter = grid.rows, grid.delimiter
+        self._date_order, self._decimal, self._male_code = date_order, decimal, male_code
+        width = _extent(self._names)
+        for number, row in grid.rows:
+            # A cell too many or too few shifts the rest into the wrong columns. Workbooks omit empty cells.
+            if grid.delimiter and (len(row) < width or (len(row) > len(names) and _extent(row) > len(names))):
+                raise DataError(f"{path}, row {number}: it has {len(row)} cells and the header has {width}")
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, column: str) -> bool:
+        return bool(column) and _key(column) in self._keys
+
+    def where(self, index: int) -> str:
+        """Name the file and row of the value at `index`, for a message."""
+        return f"{self.path}, row {self._rows[index][0]}"
+
+    def text(self, column: str, *, required: bool = False) -> pd.Series:
+        """Return trimmed text. Only an empty cell is missing (None): "NA" and "-" may be labels."""
+        return self._parse(column, cells.as_text, object, required, missing={""})
+
+    def ids(self, column: str, *, required: bool = True) -> pd.Series:
+        """Return identifiers as text, with their leading zeros; 15709.0 gives "15709"."""
+        return self._parse(column, cells.parse_id, object, required)
+
+    def numbers(self, column: str, *, required: bool = False) -> pd.Series:
+        """Return floats, with NaN where missing."""
+        usual = _USUAL_DECIMAL.get(self._delimiter or "")
+        decimal = self._decimal
+        if decimal is None:
+            marks = cells.decimal_marks(set(self._cells(column)))
+            if not marks and self._delimiter != ",":
+                marks = cells.decimal_marks({cell for _, row in self._rows[:1000] for cell in row})
+                marks = marks if len(marks) == 1 else set()
+            decimal = (marks.pop() if len(marks) == 1 else usual or ".") if marks else None
+        return self._parse(column, lambda cell: cells.parse_number(cell, decimal, usual), float, required)
+
+    def dates(self, column: str, *, required: bool = False) -> pd.Series:
+        """Return times without a zone, with NaT where missing."""
+        order = self._date_order
+        if order is None and (orders := cells.date_orders(set(self._cells(column)))):
+            if len(orders) > 1:
+                raise DataError(
+                    f"{self.path}, column {column}: some dates have the day first and some the month; "
+                    "write them all one way and set date_order"
+                )
+            order = orders.pop()
+        return self._parse(column, lambda cell: cells.parse_date(cell, order), "datetime64[us]", required)
+
+    def sex(self, column: str, *, required: bool = False) -> pd.Series:
+        """Return "M", "F" or None. Codes such as 0/1 need `male_code`; the commonest other code is female."""
+        male = female = None
+        if self._male_code is not None:
+            male = cells.parse_id(self._male_code).lower()
+            counts = Counter(cells.parse_id(cell).lower() for cell in self._cells(column))
+            codes = [code for code, _ in counts.most_common() if code not in {male, *cells.MISSING}]
+            # Beside 1, either 0 or 2 can mean female; if both occur, the rarer is refused.
+            female = next((code for code in codes if cells.is_sex_code(code, male)), None)
+        return self._parse(column, lambda cell: cells.parse_sex_cell(cell, male, female), object, required)
+
+    def booleans(self, column: str, *, required: bool = False) -> pd.Series:
+        """Return pandas' nullable booleans from 1/0, yes/no or true/false."""
+        return self._parse(column, cells.parse_boolean, "boolean", required)
+
+    def paths(self, column: str, *, root: Path | None = None, required: bool = True) -> pd.Series:
+        """Return paths, with either kind of slash. Relative ones start at `root`, or the table's folder."""
+        base = self.path.parent if root is None else root
+
+        def parse(cell: Any) -> Path:
+            text = cells.as_text(cell).strip('"').replace("\\", "/")
+            if os.name != "nt" and re.match("[A-Za-z]:/", text):
+                return _relocated(text, base)
+            return base / os.path.expanduser(text)
+
+        return self._parse(column, parse, object, required)
+
+    def _position(self, column: str) -> int:
+        matches = [i for i, key in enumerate(self._keys) if key == _key(column) and self._names[i]]
+        if len(matches) > 1:
+            matches = [i for i in matches if self._names[i] == column] or matches
+        if len(matches) > 1:
+            raise DataError(f"{self.path}: there is more than one column {column!r}")
+        if not matches:
+            nearest = difflib.get_close_matches(_key(column), self._keys, n=1)
+            hint = f"; did you mean {self._names[self._keys.index(nearest[0])]!r}?" if nearest else ""
+            # The row taken for the header may be a patient's, so its cells are not listed.
+            raise DataError(f"{self.path}: there is no column {column!r} among its {len(self.columns)}{hint}")
+        return matches[0]
+
+    def _cells(self, column: str) -> list[Any]:
+        position = self._position(column)
+        return [row[position] if position < len(row) else "" for _, row in self._rows]
+
+    def _parse(
+        self,
+        column: str,
+        parse: Callable[[Any], Any],
+        dtype: Any,
+        required: bool,
+        missing: set[str] = cells.MISSING,
+    ) -> pd.Series:
+        values = self._cells(column)
+        parsed = {}
+        for cell in dict.fromkeys(values):
+            try:
+                parsed[cell] = None if isinstance(cell, str) and cell.lower() in missing else parse(cell)
+                if required and parsed[cell] is None:
+                    raise ValueError("is missing, but every row needs one")
+            except ValueError as error:
+                is_shown = cell != "" and not _PRIVATE_COLUMN.search(_key(column))
+                value = repr(cells.as_text(cell)[:80]) if is_shown else "the value"
+                raise DataError(
+                    f"{self.where(values.index(cell))}, column {column}: {value} {error}"
+                ) from None
+        return pd.Series([parsed[cell] for cell in values], dtype=dtype, name=column)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_.-]+", "", name).lstrip("#").casefold()
+
+
+def _extent(row: Sequence[Any]) -> int:
+    return max((position for position, cell in enumerate(row, 1) if cell != ""), default=0)
+
+
+def _header_position(rows: list[Row], required: Sequence[str]) -> int:
+    """Find the header below any title: the first row with the wanted names, or else as wide as the rest."""
+    wanted = {_key(name) for name in required}
+    hits = [len(wanted.intersection(_key(cells.as_text(cell)) for cell in row)) for _, row in rows]
+    if max(hits):
+        return hits.index(max(hits))
+    extents = [_extent(row) for _, row in rows]
+    usual = max(set(extents), key=lambda extent: (extent > 1, extents.count(extent), extent))
+    filled = [len(row) - row.count("") for _, row in rows]
+    return next((i for i in range(len(rows)) if extents[i] >= usual and 2 * filled[i] >= max(filled)), 0)
+
+
+def _relocated(text: str, base: Path) -> Path:
+    """Find a file that was listed on a Windows drive and copied here with at least its own folder."""
+    parts = text.split("/")[1:]
+    for first in range(len(parts)):
+        if (candidate := base.joinpath(*parts[first:])).exists() and (
+            first < len(parts) - 1 or len(parts) == 1 or parts[-2] == base.resolve().name
+        ):
+            return candidate
+    raise ValueError(f"is on a Windows drive and not under {base}; write it relative to that folder")
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write `frame`, without its index, as .csv, .tsv or .parquet. The file is whole or absent.
+
+    In CSV, text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers are unchanged.
+
+    Raises
+    ------
+    ConfigError
+        If the suffix is another, or the file cannot be written.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".tsv", ".parquet"):
+        raise ConfigError(f"{path}: a table's name must end in .csv, .tsv or .parquet")
+    try:
+        with atomic(path) as draft:
+            if suffix == ".parquet":
+                frame.to_parquet(draft, index=False)
+                return
+            inert = frame.rename(columns=_inert)
+            for position, dtype in enumerate(frame.dtypes):
+                if dtype.kind in "OSU":
+                    values = [_inert(value) for value in frame.iloc[:, position]]
+                    inert.isetitem(position, pd.Series(values, index=frame.index, dtype=object).array)
+            # With this line ending the writer quotes a lone carriage return, which would start a new row.
+            inert.to_csv(draft, index=False, sep="\t" if suffix == ".tsv" else ",", lineterminator="\r\n")
+    except OSError as error:
+        raise ConfigError(f"{path}: the table cannot be written ({error.strerror or error})") from error
+
+
+def _inert(value: Any) -> Any:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(text, str) and _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text):
+        return f"'{text}"
+    return value
