@@ -80,7 +80,7 @@ def positive(text: object, what: str) -> float:
     return value
 
 
-def integers(text: str, lead: str) -> NDArray[np.float32]:
+def parse_samples(text: str, lead: str) -> NDArray[np.float32]:
     """Parse one lead's samples, separated by commas or white space."""
     if re.search(r",\s*,", text):
         raise ReadError(f"lead {lead} has an empty sample")

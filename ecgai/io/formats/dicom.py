@@ -151,11 +151,20 @@ def _strips(group: Dataset, fs: float, byte_order: str) -> list[tuple[str, int, 
         scale = sensitivity * (number(channel.get("ChannelSensitivityCorrectionFactor")) or 1)
         physical = (samples * scale + (number(channel.get("ChannelBaseline")) or 0)) * millivolts_per(unit)
         if isinstance(padding, bytes) and padding:
-            physical[samples == np.frombuffer(padding, dtype, 1)[0]] = np.nan
+            physical[_is_padding(samples, np.frombuffer(padding, dtype, 1)[0], fs)] = np.nan
         offset_s = (number(group.get("MultiplexGroupTimeOffset")) or 0) / 1000
         offset_s += number(channel.get("ChannelOffset")) or 0
         strips.append((name, round(offset_s * fs), physical))
     return strips
+
+
+def _is_padding(samples: NDArray, value: int, fs: float) -> NDArray[np.bool_]:
+    padded = samples == value
+    # Some writers name 0 as their padding, which every lead also passes through: only long runs count.
+    if abs(int(value)) < np.iinfo(samples.dtype).max // 2:
+        for start, stop in np.flatnonzero(np.diff(padded, prepend=False, append=False)).reshape(-1, 2):
+            padded[start:stop] = stop - start >= 2 * fs
+    return padded
 
 
 def _code(item: Dataset, keyword: str) -> Dataset:

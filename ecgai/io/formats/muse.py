@@ -69,9 +69,17 @@ def load(path: Path) -> Stored:
     if stored.age is None:
         stored.age = age_at(_time(text(patient, "DateofBirth")), stored.time)
     stored.sex = parse_sex(text(patient, "Gender"))
-    stored.measurements = cart_measurements({key: text(root, tag) for key, tag in _MEASUREMENTS.items()})
+    stored.measurements = _measurements(root)
     stored.statements = _statements(root)
     return stored
+
+
+def _measurements(root: Element) -> dict[str, float]:
+    values = cart_measurements({key: text(root, tag) for key, tag in _MEASUREMENTS.items()})
+    # Older carts give GlobalRR in samples, so it is kept only where the heart rate bears it out as ms.
+    if not 0.8 < values.get("rr_ms", 0) * values.get("heart_rate_bpm", 0) / 60_000 < 1.25:
+        values.pop("rr_ms", None)
+    return values
 
 
 def _rate(waveform: Element) -> float:
@@ -104,11 +112,10 @@ def _millivolts(lead: Element, name: str) -> NDArray:
 
 def _starts(offsets: list[float], lengths: list[int], fs: float) -> list[int]:
     """Turn LeadTimeOffset into samples. It is in ms, unless only as samples do the strips lie end to end."""
-    in_samples = [round(offset * fs / 1000) for offset in offsets]
     slots = sorted(set(offsets))
     if len(slots) > 1 and slots == [index * min(lengths) for index in range(len(slots))]:
         return [round(offset) for offset in offsets]
-    return in_samples
+    return [round(offset * fs / 1000) for offset in offsets]
 
 
 def _time(date: str, clock: str = "") -> datetime | None:

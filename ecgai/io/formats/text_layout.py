@@ -1,0 +1,211 @@
+"""What the top of a text file says: where its samples start, how they are separated, and what they are."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from ecgai.errors import ReadError
+from ecgai.io.channels import is_voltage, names_a_lead, names_an_ecg
+from ecgai.io.demographics import parse_age, parse_sex, parse_timestamp
+from ecgai.io.stored import number
+
+GAPS = ("", "nan", "NaN", "NAN", "NA", "N/A", "#N/A", "null", "NULL", "None", "-")
+CLOCK = re.compile(r"\[?(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?\]?")
+TIME_NAME = re.compile(r"(?:elapsed[ _]?)?time|zeit|temps|t$|sec|m?s$|millis", re.IGNORECASE)
+
+_NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?[iI]nf")
+_UNIT_IN_NAME = re.compile(
+    r"(.*?)\s*[(\[](.*)[)\]]|(.+?)[ _/]((?:[mµμu]|micro|milli)?(?:v|volts?|s|sec|seconds))", re.I
+)
+_KEY_VALUE = re.compile(r"""["'#%\s]*([^,;:=\t"]*)["']?\s*[,;:=\t]\s*(.*)""")
+_RATE_KEY = re.compile(
+    r"(?:sampl\w*[ _]*(?:rate|freq\w*)|fs|rate|frequency)(?:[ _]*[(\[]?hz[)\]]?)?", re.IGNORECASE
+)
+_RATE = re.compile(r"(\d+(?:[.,]\d+)?)\s*(k?hz|hertz|hercios|herzios|ヘルツ|赫兹|赫茲|гц)?", re.IGNORECASE)
+_GAIN_KEY = re.compile(r"gain\s*\((?:digits?|counts?|adu|lsb)\s*/\s*(\w+)\)", re.IGNORECASE)
+_SHAPE = re.compile(r"rhythm signal:\s*(\d+)\s*x\s*\d+", re.IGNORECASE)
+_MAX_PREAMBLE_LINES = 200
+
+
+@dataclass
+class Layout:
+    first_line: int = 0
+    #: None for runs of white space.
+    delimiter: str | None = ","
+    #: One for each column, or none at all.
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    # From the `key,value` lines above the samples:
+    fs: float | None = None
+    unit: str = ""
+    gain: float = 1.0
+    lead: str = ""
+    n_samples: int | None = None
+    age: float | None = None
+    sex: Literal["M", "F"] | None = None
+    time: datetime | None = None
+    statements: list[str] = field(default_factory=list)
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        cells = re.findall(r'"[^"]*"|\S+', line)
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            return [line]
+    return [cell.strip().strip("'\"") for cell in cells]
+
+
+def is_sample(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def find_layout(lines: Sequence[str]) -> Layout:
+    """Work out the layout from the first lines of a file. No line is ever quoted: it may hold a name."""
+    first = next((i for i, line in enumerate(lines[:_MAX_PREAMBLE_LINES]) if _holds_samples(line)), None)
+    if first is None:
+        if not any(line.strip() for line in lines):
+            raise ReadError("the file is empty")
+        raise ReadError("not an ECG: the text holds no rows of samples")
+    layout = Layout(first)
+    above = [line for line in lines[:first] if line.strip(' \t,;|"')]
+    body = [line for line in lines[first : first + 200] if line.strip()]
+    is_fact = [_note_fact(layout, line) for line in above]
+    headings = [line.lstrip("#% ") for line, fact in zip(above[-2:], is_fact[-2:], strict=True) if not fact]
+    layout.delimiter = _delimiter(body[0])
+    if layout.delimiter == "," and _is_one_column(layout, headings, body):
+        layout.delimiter = ";"
+    if above and is_fact[-1]:
+        headings = []
+    _note_headings(layout, headings, split(body[0], layout.delimiter))
+    return layout
+
+
+def _delimiter(line: str) -> str | None:
+    for delimiter in "\t;|":
+        if delimiter in line.strip(" "):
+            return delimiter
+    if re.search(r"\d +[-+\d]", line) and all(map(is_sample, line.split())) and not re.search(r",\s", line):
+        return None
+    return ","
+
+
+def _holds_samples(line: str) -> bool:
+    cells = split(line, _delimiter(line))
+    if len(cells) > 64 and (names_an_ecg(cells[0]) or TIME_NAME.match(cells[0])):
+        cells = cells[1:]
+    samples = sum(map(is_sample, cells))
+    others = sum(not (is_sample(cell) or cell in GAPS or CLOCK.fullmatch(cell)) for cell in cells)
+    # A row with a damaged cell is still samples: taking it for a title would drop it unnoticed.
+    is_titled = others > 0 and bool(re.match(r"\W*[^\W\d]{2}|\s*[#%]", cells[0]))
+    return (samples > others and not is_titled) or _is_gap(cells)
+
+
+def _is_gap(cells: list[str]) -> bool:
+    return any(cell.lower() == "nan" for cell in cells) and all(cell in GAPS for cell in cells)
+
+
+def _is_one_column(layout: Layout, headings: list[str], body: list[str]) -> bool:
+    """Whether "-12,345" is one sample with a decimal comma, as Apple Watch writes it in some locales."""
+    if not all(re.fullmatch(r'"?[-−]?\d+(?:,\d+(?:[eE][-+]?\d+)?)?"?', line.strip()) for line in body):
+        return False
+    if headings:
+        name = _name_and_unit(headings[-1])[0]
+        if len(split(headings[-1], ",")) == 1 and names_an_ecg(name):
+            return True
+        if len(split(headings[-1], ",")) == 2 and any(map(TIME_NAME.match, split(headings[-1], ","))):
+            return False
+    counts_up = all(line.startswith(f"{index},") for index, line in enumerate(body))
+    return bool(layout.lead) and not counts_up
+
+
+def _note_fact(layout: Layout, line: str) -> bool:
+    """Take what a `key,value` or `key: value` line says. Apple's keys are translated, so values decide too."""
+    if shape := _SHAPE.search(line):
+        layout.n_samples = int(shape[1])
+        return True
+    if not (match := _KEY_VALUE.fullmatch(line.strip())):
+        return False
+    key, value = match[1].strip(), match[2].strip(" \t,;\"'")
+    if names_an_ecg(_name_and_unit(key)[0]) and key.lower() != "lead":
+        return False
+    if (rate := _RATE.fullmatch(value)) and (_RATE_KEY.fullmatch(key) or _is_rate(key, rate[2])):
+        layout.fs = float(rate[1].replace(",", ".")) * (1000 if (rate[2] or "").lower() == "khz" else 1)
+    elif (gain := _GAIN_KEY.fullmatch(key)) and is_voltage(gain[1]) and (counts := number(value)):
+        layout.gain, layout.unit = counts, gain[1]
+    elif len(value) > 1 and is_voltage(value) and not (is_voltage(key) or TIME_NAME.match(key) or not key):
+        layout.unit = layout.unit if layout.gain != 1 else value
+    elif lead := _stated_lead(key, value):
+        layout.lead = lead
+    elif key.lower() == "age":
+        layout.age = parse_age(value)
+    elif key.lower() in ("sex", "gender"):
+        layout.sex = parse_sex(value)
+    elif re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d [-+]\d{4}", value) and not re.search(
+        "birth", key, re.I
+    ):
+        layout.time = parse_timestamp(value)
+    elif key.lower() in ("classification", "klassifizierung", "clasificación", "classificazione"):
+        layout.statements = [value] if value else []
+    else:
+        return False
+    return True
+
+
+def _is_rate(key: str, unit: str | None) -> bool:
+    """Filters are in hertz too."""
+    if not unit or re.search("filt|pass|notch|mains|line|cut|band", key, re.IGNORECASE):
+        return False
+    return not unit.lower().endswith("hz") or bool(
+        re.search("sampl|abtast|mess|chantill|muestr|campion", key, re.I)
+    )
+
+
+def _stated_lead(key: str, value: str) -> str:
+    """Apple repeats its word for lead, as in "Ableitung,Ableitung I"."""
+    if not key or not (key.lower() == "lead" or key.lower() in value.lower()):
+        return ""
+    name = value.lower().replace(key.lower(), "").strip()
+    return name if names_a_lead(name) else ""
+
+
+def _name_and_unit(cell: str) -> tuple[str, str]:
+    if match := _UNIT_IN_NAME.fullmatch(cell.strip()):
+        name, unit = match[1] or match[3] or "", match[2] or match[4] or ""
+        if is_voltage(unit) or TIME_NAME.match(name):
+            return name, unit
+        if names_a_lead(unit):
+            return unit, ""
+    return cell.strip(), ""
+
+
+def _note_headings(layout: Layout, lines: list[str], first_row: list[str]) -> None:
+    """Take the names, and a row of units if there is one, from the lines just above the samples."""
+    if len(first_row) > 64:
+        return
+    rows = [split(line, layout.delimiter) for line in lines]
+    if layout.delimiter is None:
+        rows = [split(re.sub(r"\s+(?=[(\[])", "", line), None) for line in lines]
+    units: list[str] = []
+    if len(rows) == 2 and any(is_voltage(cell.strip("()[]")) and cell != "V" for cell in rows[1]):
+        others = [cell for cell in rows[1] if cell]
+        if len(others) == 1 or not any(map(names_a_lead, others)):
+            units = [cell.strip("()[]") for cell in rows.pop()]
+    if not rows:
+        return
+    cells = rows[-1]
+    filled = max((i for i, cell in enumerate(first_row, 1) if cell), default=0)
+    pairs = [_name_and_unit(cell) for cell in cells]
+    if len(cells) < filled or any(cells[len(first_row) :]):
+        if sum(names_a_lead(name) for name, _ in pairs) > 1:
+            raise ReadError(f"the header names {len(cells)} columns, but the first row has {len(first_row)}")
+        return
+    layout.names = [name for name, _ in pairs]
+    layout.units = [unit or (units[i] if i < len(units) else "") for i, (_, unit) in enumerate(pairs)]

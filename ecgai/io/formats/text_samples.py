@@ -1,0 +1,132 @@
+"""The rows of samples in a text file, as numbers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgai.errors import ReadError
+from ecgai.io import limits
+from ecgai.io.formats.text_layout import CLOCK, GAPS, Layout, is_sample, split
+
+_BLOCK_CHARACTERS = 2**20
+_GAPS = frozenset(GAPS)
+
+
+def read_rows(lines: Iterable[str], layout: Layout) -> tuple[NDArray[np.float64], list[str], list[str]]:
+    """Return the rows from `layout.first_line` on, the names that begin rows (if any do), and warnings."""
+    reader = _RowReader(layout)
+    block: list[tuple[int, str]] = []
+    size = blanks = inner_blanks = 0
+    for number, line in enumerate(lines, 1):
+        if number <= layout.first_line or line.startswith("#"):
+            continue
+        if not line.strip(' \t,;|"\x1a'):
+            blanks += 1
+            continue
+        inner_blanks, blanks = inner_blanks + blanks, 0
+        block.append((number, line))
+        if (size := size + len(line)) > _BLOCK_CHARACTERS:
+            reader.add(block)
+            block, size = [], 0
+    reader.add(block)
+    if not reader.blocks:
+        raise ReadError("the file holds no samples")
+    rows = np.concatenate(reader.blocks)
+    if reader.marks == {".", ","}:
+        raise ReadError("the samples mix decimal points and commas; save them without thousands marks")
+    _refuse_thousands_marks(rows)
+    # Some programs put an empty line after every row.
+    is_spacing = inner_blanks in (0, len(rows) - 1)
+    note = f"{inner_blanks:,} empty row(s) among the samples were skipped; if samples are missing there, write NaN"
+    return rows, reader.row_names, [] if is_spacing else [note]
+
+
+class _RowReader:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.blocks: list[NDArray] = []
+        self.row_names: list[str] = []
+        self.marks: set[str] = set()
+        self.width = self.values = 0
+
+    def add(self, block: list[tuple[int, str]]) -> None:
+        if not block:
+            return
+        rows = self._at_once([line for _, line in block])
+        if rows is None:
+            rows = np.array([self._cell_by_cell(number, line) for number, line in block])
+        self.blocks.append(rows)
+        self.values += rows.size
+        if self.values > limits.MAX_VALUES_IN_MEMORY // 2:
+            raise ReadError("the text holds too many samples to load; convert it to WFDB or EDF")
+
+    def _at_once(self, lines: list[str]) -> NDArray | None:
+        """NumPy's parser takes clean rows; any that it refuses go the slow way, which can name the fault."""
+        text = "\n".join(lines)
+        delimiter = self.layout.delimiter
+        marks = {mark for mark in ".," if mark != delimiter and mark in text}
+        if "," in marks:
+            text = text.replace(",", ".")
+        if delimiter:
+            gap = re.escape(delimiter)
+            if re.search(rf"{gap}(?:{gap}|$)", text, re.MULTILINE):
+                text = re.sub(rf"{gap}(?={gap}|$)", f"{delimiter}nan", text, flags=re.MULTILINE)
+        try:
+            rows = np.loadtxt(text.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        if self.width not in (0, rows.shape[1]):
+            return None
+        self.width = rows.shape[1]
+        self.marks |= marks
+        return rows
+
+    def _cell_by_cell(self, number: int, line: str) -> list[float]:
+        cells = split(line.rstrip("\x1a"), self.layout.delimiter)
+        if len(cells) > 64 and cells[0] not in _GAPS and not is_sample(cells[0]):
+            self.row_names.append(cells.pop(0))
+        self.width = self.width or len(cells)
+        if len(cells) < self.width or any(cells[self.width :]):
+            raise ReadError(
+                f"the file is truncated or damaged: line {number} has {len(cells)} values and the first row "
+                f"has {self.width}"
+            )
+        return [self._value(cell, number, column) for column, cell in enumerate(cells[: self.width], 1)]
+
+    def _value(self, cell: str, line: int, column: int) -> float:
+        if cell in _GAPS:
+            return np.nan
+        try:
+            if is_sample(cell):
+                self.marks.update(mark for mark in ".," if mark in cell)
+                return float(cell.replace(",", ".").replace("−", "-"))
+            if column == 1 and CLOCK.fullmatch(cell):
+                return _seconds(cell.strip("[]").replace(",", "."))
+        except ValueError:
+            pass
+        raise ReadError(f"line {line}, column {column} is not a number")
+
+
+def _seconds(clock: str) -> float:
+    if clock[4:5] == "-":
+        return (datetime.fromisoformat(clock).replace(tzinfo=None) - datetime(2000, 1, 1)).total_seconds()
+    return sum(float(part) * 60**place for place, part in enumerate(reversed(clock.split(":"))))
+
+
+def _refuse_thousands_marks(rows: NDArray) -> None:
+    """Whole microvolts written as 998, 999, 1.000, 1.001 would otherwise lose the top of every R wave."""
+    head = rows[:20_000]
+    head = np.where(np.isfinite(head), head, 0)
+    is_fraction = head != np.rint(head)
+    for column, fractions in zip(head.T, is_fraction.T, strict=True):
+        if 0 < fractions.sum() < len(column) / 2:
+            sizes = np.abs(column[fractions])
+            if sizes.min() > 1 and sizes.max() < 100 < np.abs(column).max() < 1000:
+                raise ReadError(
+                    "the samples seem to have thousands marks (1,234 for 1234); save them without"
+                )
