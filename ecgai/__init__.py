@@ -1,1 +1,55 @@
-"""ecgai"""
+"""Four landmark deep-learning ECG papers as software. Research use only; not a medical device."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ecgai._version import __version__
+from ecgai.errors import EcgaiError, EcgaiWarning
+
+if TYPE_CHECKING:
+    from ecgai import models
+    from ecgai.analysis.profiles import profile
+    from ecgai.analysis.rhythm import classify_rhythm
+    from ecgai.analysis.segmentation import segment
+    from ecgai.analysis.weights import load_weights
+    from ecgai.ecg import ECG
+    from ecgai.io import open_recording, read
+
+# Imported on first use, which keeps `import ecgai` instant.
+_HOMES = {
+    "ECG": "ecg",
+    "classify_rhythm": "analysis.rhythm",
+    "load_weights": "analysis.weights",
+    "open_recording": "io",
+    "profile": "analysis.profiles",
+    "read": "io",
+    "segment": "analysis.segmentation",
+}
+
+__all__ = [
+    "ECG",
+    "EcgaiError",
+    "EcgaiWarning",
+    "__version__",
+    "classify_rhythm",
+    "load_weights",
+    "models",
+    "open_recording",
+    "profile",
+    "read",
+    "segment",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("io", "models"):
+        return import_module(f"ecgai.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ecgai' has no attribute {name!r}")
+    return getattr(import_module(f"ecgai.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

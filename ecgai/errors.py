@@ -23,3 +23,7 @@ class ConfigError(EcgaiError):
 
 class BundleError(EcgaiError):
     """A weight bundle is missing, damaged or of the wrong kind."""
+
+
+class EcgaiWarning(UserWarning):
+    """Part of a result could not be measured, or rests on a doubtful signal."""

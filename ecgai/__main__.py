@@ -1,0 +1,3 @@
+from ecgai.cli import main
+
+main()

@@ -1,0 +1,75 @@
+"""The HMM that puts the U-Net's output in physiological order, and the filter for short segments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from hmmlearn.base import BaseHMM
+from numpy.typing import NDArray
+from pydantic import NonNegativeInt, PositiveFloat
+
+from ecgai.settings import Settings
+from ecgai.signal.waves import CLASSES, PR, QRS, ST, TP, P, T, runs
+
+#: Beyond the paper's cycle, a beat may lack its P wave, or a flat segment, or follow a T wave at once.
+SUCCESSORS = {P: (PR, QRS), PR: (QRS,), QRS: (ST, T), ST: (T,), T: (TP, P, QRS), TP: (P, QRS)}
+
+
+def fit_transitions(label_sequences: Iterable[NDArray]) -> list[list[float]]:
+    """Return the transition probabilities counted in labelled records; impossible steps get 0."""
+    possible = np.eye(len(CLASSES))
+    for state, successors in SUCCESSORS.items():
+        possible[state, successors] = 1
+    counts = np.ones_like(possible)
+    for labels in label_sequences:
+        np.add.at(counts, (labels[:-1], labels[1:]), 1)
+    counts *= possible
+    return (counts / counts.sum(axis=1, keepdims=True)).tolist()
+
+
+class _NetworkHMM(BaseHMM):
+    """An HMM whose observations are already each state's log likelihood."""
+
+    def _compute_log_likelihood(self, X: NDArray) -> NDArray:
+        return X
+
+
+class Decoding(Settings):
+    """The `postprocessing` of a segmenter's card."""
+
+    transitions: list[list[float]]
+    #: Neighbouring milliseconds repeat one piece of evidence, so each counts for less than a whole.
+    emission_weight: PositiveFloat
+    min_segment_ms: NonNegativeInt
+
+    def viterbi(self, probabilities: NDArray) -> NDArray[np.int8]:
+        hmm = _NetworkHMM(len(CLASSES))
+        hmm.startprob_ = np.full(len(CLASSES), 1 / len(CLASSES))
+        hmm.transmat_ = np.array(self.transitions)
+        log_likelihood = self.emission_weight * np.log(np.maximum(probabilities, 1e-7))
+        return hmm.predict(log_likelihood.astype(np.float64)).astype(np.int8)
+
+    def __call__(self, probabilities: NDArray) -> NDArray[np.int8]:
+        return drop_short_segments(self.viterbi(probabilities), self.min_segment_ms)
+
+
+def drop_short_segments(labels: NDArray, min_ms: int) -> NDArray[np.int8]:
+    """Give each segment under `min_ms` to its neighbour, without widening a QRS.
+
+    A short wave was only the HMM's way through its cycle, so its PR or ST segment goes with it.
+    """
+    labels = labels.astype(np.int8)
+    segments = runs(labels)
+    for index, (label, start, stop) in enumerate(segments[1:-1], start=1):
+        if stop - start < min_ms and label in (P, QRS, T):
+            before, after = segments[index - 1], segments[index + 1]
+            if (label, before[0]) in ((T, ST), (QRS, PR)):
+                start = before[1]
+            if (label, after[0]) in ((P, PR), (QRS, ST)):
+                stop = after[2]
+            labels[start:stop] = TP
+    for _, start, stop in runs(labels)[1:-1]:
+        if stop - start < min_ms:
+            labels[start:stop] = labels[stop] if labels[start - 1] == QRS else labels[start - 1]
+    return labels

@@ -1,0 +1,185 @@
+"""Finding the P waves, QRS complexes and T waves of an ECG: U-Net, then HMM, then filter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgai.analysis.blocks import blocks
+from ecgai.analysis.conditioning import Conditioning
+from ecgai.analysis.hmm import Decoding
+from ecgai.analysis.intervals import measure_intervals
+from ecgai.analysis.weights import load_for_task
+from ecgai.ecg import ECG
+from ecgai.errors import SignalError
+from ecgai.io import Recording
+from ecgai.models.bundle import Bundle
+from ecgai.signal.quality import plausibility_warnings, require_signal
+from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
+
+SHORTEST_S = 0.5
+_ALIKE_CORRELATION = 0.6
+_DEAD_STRETCH_S = 2
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """The waves of one ECG and the intervals that follow from them.
+
+    Attributes
+    ----------
+    waves
+        (`wave`, `onset_ms`, `offset_ms`) in time order. Waves that the record's edges cut are left out.
+    intervals
+        `heart_rate_bpm`, `rr_ms`, `p_ms`, `pr_ms`, `qrs_ms`, `qt_ms` and `qtc_ms` (Bazett), each None
+        if it cannot be measured.
+    warnings
+        Doubts about the record, and the reason for each None.
+    typical_beats
+        The beats of the commonest shape, on which the intervals and the profile are measured.
+    """
+
+    waves: list[Wave] = field(repr=False)
+    intervals: dict[str, float | None]
+    warnings: tuple[str, ...]
+    typical_beats: list[Beat] = field(repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        waves = [wave._asdict() for wave in self.waves]
+        return {"waves": waves, "intervals": self.intervals, "warnings": list(self.warnings)}
+
+
+class Segmenter:
+    """Segmentation weights, ready to run. `ecgai.load_weights("segmenter")` gives the shipped ones."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.card = bundle.card
+        self._bundle = bundle
+        self._condition = Conditioning.model_validate(bundle.card.preprocessing)
+        self._decode = Decoding.model_validate(bundle.card.postprocessing)
+
+    def predict(self, ecgs: Iterable[ECG | Recording]) -> list[Segmentation]:
+        """Segment each ECG. One without heartbeats raises `SignalError`."""
+        return [self._segment(ecg) for ecg in ecgs]
+
+    def probabilities(self, ecg: ECG) -> NDArray[np.float32]:
+        """Return the U-Net's own output: a row per millisecond, a column per class of `card.outputs`."""
+        require_signal(ecg)
+        return self._network(self._condition(_usable_leads(ecg.signal), ecg.fs))
+
+    @cached_property
+    def _network(self) -> Callable[[NDArray], NDArray]:
+        from ecgai.models.backend import tf
+        from ecgai.models.unet import STRIDE
+
+        model = self._bundle.network()
+        forward = tf.function(model.call, input_signature=[tf.TensorSpec((1, None, None))], autograph=False)
+
+        def run(signal: NDArray) -> NDArray:
+            padded = np.pad(signal, ((0, -len(signal) % STRIDE), (0, 0)), mode="edge")
+            return forward(padded[None]).numpy()[0, : len(signal)]
+
+        return run
+
+    def _segment(self, source: ECG | Recording) -> Segmentation:
+        name = f"{source.source}: " if source.source else ""
+        if source.duration_s < SHORTEST_S:
+            raise SignalError(f"{name}{source.duration_s:.2g} s is too short to hold a heartbeat")
+        waves: list[Wave] = []
+        typical_ends: set[float] = set()
+        gaps_ms: list[float] = []
+        has_signal = False
+        for block in blocks(source):
+            leads = _usable_leads(block.ecg.signal)
+            gaps = _gaps_ms(leads, source.fs) + block.offset_ms
+            gaps_ms += gaps.mean(axis=1).tolist()
+            if not leads.size:
+                continue
+            has_signal = True
+            signal = self._condition(leads, source.fs)
+            found = labels_to_waves(self._decode(self._network(signal)))
+            typical_ends.update(qrs.offset_ms + block.offset_ms for qrs in _typical_complexes(found, signal))
+            for kind, onset, offset in found:
+                onset, offset = onset + block.offset_ms, offset + block.offset_ms
+                # Two blocks may place a wave a little apart, so the last wave kept decides, not the border.
+                taken_until = waves[-1].offset_ms if waves else 0
+                is_new = (onset + offset) / 2 > max(taken_until, block.start_ms - 1000)
+                if is_new and onset < block.stop_ms and not ((gaps[:, 0] < offset) & (gaps[:, 1] > onset)).any():
+                    waves.append(Wave(kind, max(onset, taken_until), offset))
+        if not has_signal:
+            raise SignalError(f"{name}there is no ECG signal: every lead is flat or missing")
+
+        beats = _beats_between_gaps(waves, sorted(gaps_ms))
+        rr_ms = np.concatenate([np.diff([beat.qrs.onset_ms for beat in stretch]) for stretch in beats])
+        typical = [beat for stretch in beats for beat in stretch if beat.qrs.offset_ms in typical_ends]
+        if len(typical) < (1 if source.duration_s < 5 else 2):
+            raise SignalError(f"{name}no repeating heartbeat was found: this is not an ECG, or it is too noisy")
+        intervals, doubts = measure_intervals(typical, rr_ms)
+        if (unlike := (total := sum(map(len, beats))) - len(typical)) > total / 3:
+            doubts.append(f"{unlike} of {total} beats differ in shape (ectopy or noise) and count for the rate only")
+        # A record made from an array has not been through a reader's checks.
+        checked = plausibility_warnings(source) if source.format is None and isinstance(source, ECG) else []
+        return Segmentation(waves, intervals, tuple(dict.fromkeys([*source.warnings, *checked, *doubts])), typical)
+
+
+def segment(ecg: ECG | Recording, weights: str | Path | Segmenter = "segmenter") -> Segmentation:
+    """Find the waves of an ECG and measure its intervals.
+
+    Any length, rate, amplitude scale and set of leads will do; flat and missing leads are passed over.
+
+    Raises
+    ------
+    SignalError
+        If the record is flat or holds no heartbeats.
+
+    Notes
+    -----
+    Beyond Tison et al. 2019, beats may lack a P wave, and the intervals are medians over the beats of the
+    commonest shape. A P wave that no QRS follows is not marked.
+    """
+    return load_for_task(weights, Segmenter).predict([ecg])[0]
+
+
+def _usable_leads(signal: NDArray) -> NDArray:
+    """Drop flat leads, and leads with long gaps where others run throughout."""
+    signal = signal[:, np.fmax.reduce(signal) > np.fmin.reduce(signal)]
+    recorded = np.isfinite(signal).mean(axis=0)
+    return signal[:, recorded > 0.9] if (recorded > 0.9).any() else signal
+
+
+def _gaps_ms(leads: NDArray, fs: float) -> NDArray:
+    """Return (start, stop) of each stretch in which no lead was recorded, or all stand still."""
+    still = ~(np.abs(np.diff(leads, axis=0)) > 0).any(axis=1)
+    if not still.any():
+        return np.empty((0, 2))
+    missing = np.isnan(leads).all(axis=1)
+    gaps = [(start, stop) for is_gap, start, stop in runs(missing) if is_gap and stop - start > 0.02 * fs]
+    gaps += [(start, stop) for is_gap, start, stop in runs(still) if is_gap and stop - start > _DEAD_STRETCH_S * fs]
+    return np.reshape(gaps, (-1, 2)) * 1000 / fs
+
+
+def _beats_between_gaps(waves: list[Wave], gaps_ms: list[float]) -> list[list[Beat]]:
+    cuts = np.searchsorted([wave.onset_ms for wave in waves], gaps_ms).tolist()
+    return [group_beats(waves[start:stop]) for start, stop in zip([0, *cuts], [*cuts, len(waves)], strict=True)]
+
+
+def _typical_complexes(waves: list[Wave], signal: NDArray) -> list[Wave]:
+    """Return the largest family of alike QRS complexes. In bigeminy, the one with P waves wins."""
+    beats = group_beats(waves)
+    if not beats:
+        return []
+    centres = np.array([(beat.qrs.onset_ms + beat.qrs.offset_ms) // 2 for beat in beats], int)
+    shapes = signal[np.clip(centres[:, None] + np.arange(-80, 81, 4), 0, len(signal) - 1)]
+    shapes = (shapes - shapes.mean(axis=1, keepdims=True)).reshape(len(beats), -1)
+    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
+    correlation = shapes @ shapes.T
+    votes = np.array([1.5 if beat.p else 1 for beat in beats])
+    alike = correlation > _ALIKE_CORRELATION
+    family = alike[np.argmax(np.where(alike, correlation, 0) @ votes)]
+    return [beat.qrs for beat, belongs in zip(beats, family, strict=True) if belongs]

@@ -1,0 +1,84 @@
+"""The segmentation U-Net of Tison et al. 2019, doi:10.1161/CIRCOUTCOMES.118.005289."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ecgai.models.backend import keras
+from ecgai.signal.waves import CLASSES
+
+layers, ops = keras.layers, keras.ops
+
+#: An input's length must be a multiple of this, the product of all strides.
+STRIDE = 80
+#: No output depends on a sample further away than this.
+REACH = 2400
+
+
+def unet_segmenter(n_samples: int | None = 2000, n_leads: int | None = 12, width: int = 8) -> keras.Model:
+    """Build the U-Net: 32 convolutions, 5 max-pools and 3 deconvolutions.
+
+    It maps samples × leads at 1,000 Hz to samples × 6 probabilities (P, PR, QRS, ST, T, TP).
+
+    Parameters
+    ----------
+    n_samples
+        A multiple of 80, or None for any such length.
+    n_leads
+        The number of leads, or None for any number.
+    width
+        Layers have 2 to 6 times this many filters.
+
+    Notes
+    -----
+    The paper leaves the widths, kernels and pooled axes open. Here the first four convolutions are shared
+    by all leads and two of the pools run across leads, so the order and number of leads do not matter.
+    Residual shortcuts stand in for batch normalisation, which is slow on a CPU.
+    """
+    if n_samples is not None and n_samples % STRIDE:
+        raise ValueError(f"n_samples must be a multiple of {STRIDE}, not {n_samples}")
+    signal = keras.Input((n_samples, n_leads), name="signal")
+
+    # Names give the milliseconds per step.
+    leads = ops.expand_dims(ops.transpose(signal, (0, 2, 1)), -1)
+    leads = _per_lead(leads, 2 * width, "lead8_a", kernel=40, stride=8)
+    leads_8 = _per_lead(leads, 2 * width, "lead8_b")
+    leads = layers.MaxPooling2D((1, 2), name="lead_pool16")(leads_8)
+    leads = _per_lead(leads, 3 * width, "lead16_a")
+    leads_16 = _per_lead(leads, 3 * width, "lead16_b")
+
+    down_8 = _stage(_across_leads(leads_8), 3 * width, 1, "down8")
+    pooled = layers.MaxPooling1D(2, name="pool16")(down_8)
+    down_16 = _stage([pooled, *_across_leads(leads_16)], 4 * width, 2, "down16")
+    bottom = _stage([layers.MaxPooling1D(5, name="pool80")(down_16)], 6 * width, 4, "bottom80")
+
+    up = layers.Conv1DTranspose(4 * width, 5, strides=5, name="deconv16")(bottom)
+    up = _stage([up, down_16], 4 * width, 2, "up16")
+    up = layers.Conv1DTranspose(3 * width, 2, strides=2, name="deconv8")(up)
+    up = _stage([up, down_8], 3 * width, 2, "up8")
+    up = layers.Conv1DTranspose(8, 16, strides=8, padding="same", name="deconv1")(up)
+    classes = layers.Conv1D(len(CLASSES), 1, activation="softmax", name="classes")(up)
+    return keras.Model(signal, classes, name="unet_segmenter")
+
+
+def _per_lead(x: Any, filters: int, name: str, kernel: int = 5, stride: int = 1) -> Any:
+    return layers.Conv2D(
+        filters, (1, kernel), (1, stride), "same", activation="relu", kernel_initializer="he_normal", name=name
+    )(x)
+
+
+def _across_leads(x: Any) -> list[Any]:
+    """The maximum finds a wave that only one lead shows; the mean averages noise away."""
+    return [ops.max(x, axis=1), ops.mean(x, axis=1)]
+
+
+def _stage(inputs: list[Any], filters: int, blocks: int, name: str) -> Any:
+    x = layers.Conv1D(filters, 3, padding="same", name=f"{name}_in")(ops.concatenate(inputs, axis=-1))
+    for block in range(blocks):
+        branch = layers.Conv1D(
+            filters, 5, padding="same", activation="relu", kernel_initializer="he_normal", name=f"{name}_{block}a"
+        )(x)
+        # Each block starts near the identity, which lets a net this deep train without normalisation.
+        small = keras.initializers.VarianceScaling(0.02)
+        x = x + layers.Conv1D(filters, 5, padding="same", kernel_initializer=small, name=f"{name}_{block}b")(branch)
+    return x
