@@ -10,6 +10,9 @@ from ecgai.errors import ReadError, SignalError
 
 _LEAD = re.compile(r"I{1,3}|-?aV[RLF]|V[1-9]R?|MLI{1,3}")
 _OTHER_ECG = re.compile(r"e[ck]g|^lead|^(?:v|v?[xyz]|mcl\d?|m[lv]\d|c[cms]\d+|d\d|[ae][si])$", re.IGNORECASE)
+_ABOUT_ECG = re.compile(
+    r"(?:\b|_)(?:id|date|time|file|path|peaks?|rate|hr|quality|off|status|phase)(?:\b|_)", re.I
+)
 _NOT_ECG = re.compile(
     r"e[emo]g|resp|pleth|ppg|sp[o0]2|sao2|flow|snore|thor|abdo|temp|acc|marker|event|status|annot"
     r"|^(?:abp|art|bp|cvp|pap|icp|co2|hr|pulse|fp[12z]|[fcpo]z)\b",
@@ -23,7 +26,7 @@ def names_a_lead(label: str) -> bool:
 
 
 def names_an_ecg(label: str) -> bool:
-    return names_a_lead(label) or bool(_OTHER_ECG.search(label.strip()))
+    return names_a_lead(label) or bool(_OTHER_ECG.search(label.strip()) and not _ABOUT_ECG.search(label))
 
 
 def is_voltage(unit: str) -> bool:
@@ -62,6 +65,6 @@ def distinct(names: Sequence[str]) -> list[str]:
 
 
 def listing(labels: Sequence[str]) -> str:
-    return ", ".join(label[:24] or "an unnamed one" for label in labels[:15]) + (
+    return ", ".join(label[:40] or "an unnamed one" for label in labels[:15]) + (
         ", ..." if labels[15:] else ""
     )

@@ -59,6 +59,8 @@ def may_hold_signal(start: bytes) -> bool:
     names = [name.strip("\"' ") for name in names]
     if sum(names_a_lead(name.split(" (")[0]) for name in set(names)) > 2:
         return True
+    if sum(bool(_COHORT_NAME.search(name)) for name in re.split(r"[,;\t|]", lines[0])) > 1:
+        return False
     if layout is None:
         return any(re.search(r"sampl\w+ rate$|\d\s*hertz$", name, re.IGNORECASE) for name in names)
     if layout.fs or layout.lead or any(map(names_a_lead, layout.names)):

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ecgai.errors import ReadError
 from ecgai.io import limits
-from ecgai.io.formats.text_layout import CLOCK, GAPS, Layout, is_sample, split
+from ecgai.io.channels import names_an_ecg
+from ecgai.io.formats.text_layout import CLOCK, GAPS, TIME_NAME, Layout, is_sample, split
 
 _BLOCK_CHARACTERS = 2**20
 _GAPS = frozenset(GAPS)
@@ -53,6 +54,11 @@ class _RowReader:
         self.row_names: list[str] = []
         self.marks: set[str] = set()
         self.width = self.values = 0
+        # Beside named leads, a column such as "annotation" may hold text.
+        others = {
+            i for i, name in enumerate(layout.names, 1) if not (names_an_ecg(name) or TIME_NAME.match(name))
+        }
+        self.remark_columns = others if any(map(names_an_ecg, layout.names)) else set()
 
     def add(self, block: list[tuple[int, str]]) -> None:
         if not block:
@@ -109,6 +115,8 @@ class _RowReader:
                 return _seconds(cell.strip("[]").replace(",", "."))
         except ValueError:
             pass
+        if column in self.remark_columns:
+            return np.nan
         raise ReadError(f"line {line}, column {column} is not a number")
 
 
