@@ -26,7 +26,11 @@ def excerpt(source: ECG | Recording, start_s: float, stop_s: float) -> ECG:
     start, stop = round(start_s * source.fs), round(stop_s * source.fs)
     if isinstance(source, Recording):
         return source.read(start, stop)
-    return source if start == 0 and stop >= source.n_samples else source.replace(signal=source.signal[start:stop])
+    return (
+        source
+        if start == 0 and stop >= source.n_samples
+        else source.replace(signal=source.signal[start:stop])
+    )
 
 
 def blocks(source: ECG | Recording) -> Iterator[Block]:

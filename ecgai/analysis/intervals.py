@@ -32,7 +32,9 @@ def measure_intervals(typical: Sequence[Beat], rr_ms: NDArray) -> tuple[dict[str
 
     RR is the mean over all beats, as on a cart. The others are medians over the `typical` beats.
     """
-    values: dict[str, float] = {"qrs_ms": _median([beat.qrs.offset_ms - beat.qrs.onset_ms for beat in typical])}
+    values: dict[str, float] = {
+        "qrs_ms": _median([beat.qrs.offset_ms - beat.qrs.onset_ms for beat in typical])
+    }
     warnings = []
     if len(rr_ms):
         values["rr_ms"] = float(rr_ms.mean())
@@ -45,7 +47,9 @@ def measure_intervals(typical: Sequence[Beat], rr_ms: NDArray) -> tuple[dict[str
         values["p_ms"] = _median([beat.p.offset_ms - beat.p.onset_ms for beat in typical if beat.p])
         values["pr_ms"] = _median([beat.qrs.onset_ms - beat.p.onset_ms for beat in typical if beat.p])
     else:
-        warnings.append("no P wave precedes the beats consistently (as in AF or pacing), so P and PR are not measured")
+        warnings.append(
+            "no P wave precedes the beats consistently (as in AF or pacing), so P and PR are not measured"
+        )
 
     if qt := [beat.t.offset_ms - beat.qrs.onset_ms for beat in typical if beat.t]:
         values["qt_ms"] = _median(qt)
@@ -74,7 +78,9 @@ def _rate_warnings(rr_ms: NDArray) -> list[str]:
     usual = _median(rr_ms)
     is_regular = _median(np.abs(rr_ms - usual)) < 0.05 * usual
     if rr_ms.max() > _PAUSE_MS or (is_regular and rr_ms.max() > 1.85 * usual):
-        warnings.append(f"the rate includes {rr_ms.max() / 1000:.1f} s without a beat: a pause, or beats lost in noise")
+        warnings.append(
+            f"the rate includes {rr_ms.max() / 1000:.1f} s without a beat: a pause, or beats lost in noise"
+        )
     return warnings
 
 

@@ -26,7 +26,10 @@ SEGMENTS = ("pr", "qrs", "stt")
 SAMPLES = 20
 PROFILE_INTERVALS = ("pr_ms", "p_ms", "qrs_ms", "heart_rate_bpm", "qt_ms")
 VOLTAGE_FEATURES = tuple(
-    f"{lead}_{part}_{sample:02}" for lead in STANDARD_LEADS for part in SEGMENTS for sample in range(1, SAMPLES + 1)
+    f"{lead}_{part}_{sample:02}"
+    for lead in STANDARD_LEADS
+    for part in SEGMENTS
+    for sample in range(1, SAMPLES + 1)
 )
 FEATURES = pd.Index(VOLTAGE_FEATURES + PROFILE_INTERVALS)
 #: The end of the PR segment, relative to the QRS onset, is each beat's zero.
@@ -57,12 +60,19 @@ def measure_profile(source: ECG | Recording, segmentation: Segmentation) -> pd.S
     has_pr = segmentation.intervals["pr_ms"] is not None
     onsets = np.array([wave.onset_ms for wave in segmentation.waves if wave.wave == "QRS"], int)
     for block in blocks(source):
-        beats = [beat for beat in segmentation.typical_beats if block.start_ms <= beat.qrs.onset_ms < block.stop_ms]
+        beats = [
+            beat for beat in segmentation.typical_beats if block.start_ms <= beat.qrs.onset_ms < block.stop_ms
+        ]
         if not beats:
             continue
         signal = _from_isoelectric(block.ecg, onsets - block.offset_ms)
         for p, qrs, t in beats:
-            edges = (p.onset_ms if p and has_pr else None, qrs.onset_ms, qrs.offset_ms, t.offset_ms if t else None)
+            edges = (
+                p.onset_ms if p and has_pr else None,
+                qrs.onset_ms,
+                qrs.offset_ms,
+                t.offset_ms if t else None,
+            )
             for part in range(len(SEGMENTS)):
                 start, stop = edges[part : part + 2]
                 if start is None or stop is None:
@@ -89,7 +99,9 @@ def measure_profile(source: ECG | Recording, segmentation: Segmentation) -> pd.S
 @lru_cache(maxsize=2048)
 def _resizer(length: int) -> NDArray:
     """Linear resizing is a matrix product, so scikit-image is asked once per length."""
-    return resize(np.eye(length, dtype=np.float32), (SAMPLES, length), order=1, mode="edge", anti_aliasing=False)
+    return resize(
+        np.eye(length, dtype=np.float32), (SAMPLES, length), order=1, mode="edge", anti_aliasing=False
+    )
 
 
 def _from_isoelectric(ecg: ECG, qrs_onsets_ms: NDArray) -> NDArray:

@@ -110,7 +110,11 @@ class Segmenter:
                 # Two blocks may place a wave a little apart, so the last wave kept decides, not the border.
                 taken_until = waves[-1].offset_ms if waves else 0
                 is_new = (onset + offset) / 2 > max(taken_until, block.start_ms - 1000)
-                if is_new and onset < block.stop_ms and not ((gaps[:, 0] < offset) & (gaps[:, 1] > onset)).any():
+                if (
+                    is_new
+                    and onset < block.stop_ms
+                    and not ((gaps[:, 0] < offset) & (gaps[:, 1] > onset)).any()
+                ):
                     waves.append(Wave(kind, max(onset, taken_until), offset))
         if not has_signal:
             raise SignalError(f"{name}there is no ECG signal: every lead is flat or missing")
@@ -119,13 +123,19 @@ class Segmenter:
         rr_ms = np.concatenate([np.diff([beat.qrs.onset_ms for beat in stretch]) for stretch in beats])
         typical = [beat for stretch in beats for beat in stretch if beat.qrs.offset_ms in typical_ends]
         if len(typical) < (1 if source.duration_s < 5 else 2):
-            raise SignalError(f"{name}no repeating heartbeat was found: this is not an ECG, or it is too noisy")
+            raise SignalError(
+                f"{name}no repeating heartbeat was found: this is not an ECG, or it is too noisy"
+            )
         intervals, doubts = measure_intervals(typical, rr_ms)
         if (unlike := (total := sum(map(len, beats))) - len(typical)) > total / 3:
-            doubts.append(f"{unlike} of {total} beats differ in shape (ectopy or noise) and count for the rate only")
+            doubts.append(
+                f"{unlike} of {total} beats differ in shape (ectopy or noise) and count for the rate only"
+            )
         # A record made from an array has not been through a reader's checks.
         checked = plausibility_warnings(source) if source.format is None and isinstance(source, ECG) else []
-        return Segmentation(waves, intervals, tuple(dict.fromkeys([*source.warnings, *checked, *doubts])), typical)
+        return Segmentation(
+            waves, intervals, tuple(dict.fromkeys([*source.warnings, *checked, *doubts])), typical
+        )
 
 
 def segment(ecg: ECG | Recording, weights: str | Path | Segmenter = "segmenter") -> Segmentation:
@@ -160,13 +170,17 @@ def _gaps_ms(leads: NDArray, fs: float) -> NDArray:
         return np.empty((0, 2))
     missing = np.isnan(leads).all(axis=1)
     gaps = [(start, stop) for is_gap, start, stop in runs(missing) if is_gap and stop - start > 0.02 * fs]
-    gaps += [(start, stop) for is_gap, start, stop in runs(still) if is_gap and stop - start > _DEAD_STRETCH_S * fs]
+    gaps += [
+        (start, stop) for is_gap, start, stop in runs(still) if is_gap and stop - start > _DEAD_STRETCH_S * fs
+    ]
     return np.reshape(gaps, (-1, 2)) * 1000 / fs
 
 
 def _beats_between_gaps(waves: list[Wave], gaps_ms: list[float]) -> list[list[Beat]]:
     cuts = np.searchsorted([wave.onset_ms for wave in waves], gaps_ms).tolist()
-    return [group_beats(waves[start:stop]) for start, stop in zip([0, *cuts], [*cuts, len(waves)], strict=True)]
+    return [
+        group_beats(waves[start:stop]) for start, stop in zip([0, *cuts], [*cuts, len(waves)], strict=True)
+    ]
 
 
 def _typical_complexes(waves: list[Wave], signal: NDArray) -> list[Wave]:

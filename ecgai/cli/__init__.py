@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ecgai._version import __version__
-from ecgai.cli import info, profile, reproduce, segment, weights
+from ecgai.cli import analyze, data, info, profile, reproduce, segment, weights
 from ecgai.cli.batch import is_debugging, one_line
 from ecgai.errors import BundleError, ConfigError
 from ecgai.progress import say
@@ -20,8 +20,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (info.info, segment.segment, profile.profile, reproduce.reproduce):
+for command in (analyze.analyze, info.info, segment.segment, profile.profile, reproduce.reproduce):
     app.command()(command)
+app.add_typer(data.app, name="data")
 app.add_typer(weights.app, name="weights")
 
 
@@ -33,7 +34,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _global_options(
-    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. It may stand anywhere.")] = False,
 ) -> None:
     pass

@@ -16,6 +16,8 @@ from ecgai.files import jsonable
 from ecgai.progress import say, track
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from ecgai.io import Recording
 
 #: `source`, and either `error` or the command's own keys and `warnings`.
@@ -47,14 +49,20 @@ class Inputs:
             try:
                 if failure:
                     raise failure
-                yield {"source": str(file), **job(open_recording(file, fs=self.fs, units=self.units, leads=self.leads))}
+                yield {
+                    "source": str(file),
+                    **job(open_recording(file, fs=self.fs, units=self.units, leads=self.leads)),
+                }
             except (BundleError, ConfigError):
                 raise
             except Exception as error:
                 if is_debugging() and not isinstance(error, EcgaiError):
                     raise
                 message = one_line(error)
-                yield {"source": str(file), "error": message if str(file) in message else f"{file}: {message}"}
+                yield {
+                    "source": str(file),
+                    "error": message if str(file) in message else f"{file}: {message}",
+                }
 
 
 def is_debugging() -> bool:
@@ -89,13 +97,15 @@ def table_row(result: Result, columns: Callable[[Result], Result]) -> Result:
     return {"source": result["source"], **columns(result), "warnings": "; ".join(result["warnings"])}
 
 
-def write_rows(rows: list[Result], out: Path) -> None:
+def write_rows(rows: list[Result], out: Path) -> DataFrame:
     import pandas as pd
 
     from ecgai.io.tables import write_table
 
     frame, last = pd.DataFrame(rows), ["warnings", "error"]
-    write_table(frame.reindex(columns=[*frame.columns.difference(last, sort=False), *last]), out)
+    frame = frame.reindex(columns=[*frame.columns.difference(last, sort=False), *last])
+    write_table(frame, out)
+    return frame
 
 
 def run_batch(

@@ -13,10 +13,17 @@ if TYPE_CHECKING:
 
 
 def info(
-    paths: Paths, as_json: Json = False, out: OutTable = None, fs: Fs = None, units: Units = None, leads: Leads = None
+    paths: Paths,
+    as_json: Json = False,
+    out: OutTable = None,
+    fs: Fs = None,
+    units: Units = None,
+    leads: Leads = None,
 ) -> None:
     """Show how each file was read: format, rate, leads, amplitudes and the cart's own values."""
-    run_batch(Inputs(paths, fs, units, leads), describe, as_json=as_json, out=out, lines=_lines, columns=_columns)
+    run_batch(
+        Inputs(paths, fs, units, leads), describe, as_json=as_json, out=out, lines=_lines, columns=_columns
+    )
 
 
 def describe(recording: Recording) -> Result:
@@ -50,7 +57,9 @@ def describe(recording: Recording) -> Result:
 
 def _lines(result: Result) -> Iterator[str]:
     yield f"{result['format']}, {result['duration_s']:g} s at {result['fs']:g} Hz"
-    yield "peak to peak (mV): " + ", ".join(f"{lead} {mv:.2f}" for lead, mv in result["peak_to_peak_mv"].items())
+    yield "peak to peak (mV): " + ", ".join(
+        f"{lead} {mv:.2f}" for lead, mv in result["peak_to_peak_mv"].items()
+    )
     if result["measurements"]:
         yield "cart: " + ", ".join(f"{key} {value:g}" for key, value in result["measurements"].items())
     if result["statements"]:

@@ -9,12 +9,17 @@ import typer
 
 _FILES = "For files that do not say"
 
-Paths = Annotated[list[Path], typer.Argument(help="ECG files (for WFDB, the .hea) or folders.", metavar="PATH...")]
+Paths = Annotated[
+    list[Path], typer.Argument(help="ECG files (for WFDB, the .hea) or folders.", metavar="PATH...")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object per input.")]
-OutTable = Annotated[Path | None, typer.Option("--out", help="Write a .csv or .parquet table.", metavar="TABLE")]
+OutTable = Annotated[
+    Path | None, typer.Option("--out", help="Write a .csv or .parquet table.", metavar="TABLE")
+]
 Weights = Annotated[str, typer.Option(help="Shipped weights, or a bundle's folder.", metavar="NAME_OR_DIR")]
 Fs = Annotated[float | None, typer.Option(help="Sampling rate in Hz.", rich_help_panel=_FILES)]
 Units = Annotated[str | None, typer.Option(help="V, mV or uV.", rich_help_panel=_FILES)]
 Leads = Annotated[
-    str | None, typer.Option(help="Leads in stored order, such as I,II,V1, or 'standard'.", rich_help_panel=_FILES)
+    str | None,
+    typer.Option(help="Leads in stored order, such as I,II,V1, or 'standard'.", rich_help_panel=_FILES),
 ]

@@ -41,7 +41,9 @@ def profile(
         results.append(result)
     write_profiles(results, out)
     problems = out.with_name(f"{out.stem}.problems.csv")
-    if rows := [table_row(result, lambda _: {}) for result in results if result.get("error") or result["warnings"]]:
+    if rows := [
+        table_row(result, lambda _: {}) for result in results if result.get("error") or result["warnings"]
+    ]:
         write_rows(rows, problems)
     else:
         problems.unlink(missing_ok=True)
@@ -57,7 +59,9 @@ def write_profiles(results: list[Result], out: Path) -> None:
     from ecgai.io.tables import write_table
 
     measured = [result for result in results if "profile" in result]
-    table = pd.DataFrame(np.reshape([result["profile"] for result in measured], (-1, len(FEATURES))), columns=FEATURES)
+    table = pd.DataFrame(
+        np.reshape([result["profile"] for result in measured], (-1, len(FEATURES))), columns=FEATURES
+    )
     table = table.round(6)
     table.insert(0, "source", [result["source"] for result in measured])
     write_table(table, out)

@@ -31,4 +31,7 @@ def show(weights: Annotated[str, typer.Argument(metavar="NAME_OR_DIR")], as_json
     if as_json:
         print(card.model_dump_json())
     else:
-        print(yaml.safe_dump(card.model_dump(), sort_keys=False, allow_unicode=True, default_flow_style=None), end="")
+        print(
+            yaml.safe_dump(card.model_dump(), sort_keys=False, allow_unicode=True, default_flow_style=None),
+            end="",
+        )

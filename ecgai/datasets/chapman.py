@@ -22,7 +22,9 @@ def chapman_records(folder: Path) -> pd.DataFrame:
     """
     reference = folder / "reference.csv"
     if not reference.is_file():
-        raise DataError(f"{reference}: not found; it holds the cart's values from the publisher's Diagnostics.xlsx")
+        raise DataError(
+            f"{reference}: not found; it holds the cart's values from the publisher's Diagnostics.xlsx"
+        )
     table = pd.read_csv(reference).rename(columns=str.lower)
     if absent := {"record", "rhythm", *CART_VALUES} - set(table.columns):
         raise DataError(f"{reference}: no column {', '.join(sorted(absent))}")

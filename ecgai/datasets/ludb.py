@@ -16,6 +16,7 @@ from ecgai.signal.waves import Wave
 
 _PEAK_SYMBOLS = {"P": "p", "QRS": "N", "T": "t"}
 _SAME_QRS_MS = 120
+_OFFSET_QUANTILE = {"P": 0.5, "QRS": 0.5, "T": 0.75}
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ def read_ludb(header: Path) -> MarkedECG:
         record = wfdb.rdrecord(stem)
         per_lead = [wfdb.rdann(stem, lead) for lead in record.sig_name]
     except (OSError, ValueError, IndexError) as error:
-        raise DataError(f"{header}: not a whole LUDB record with one annotation file per lead ({error})") from error
+        raise DataError(
+            f"{header}: not a whole LUDB record with one annotation file per lead ({error})"
+        ) from error
     # The headers' gains scale each lead to 1 mV peak to peak; the stored integers are microvolts.
     ecg = ECG(record.p_signal * record.adc_gain, record.fs, record.sig_name, "uV", source=str(header))
     marks = {
@@ -74,10 +77,11 @@ def _marks(times_ms: NDArray, symbols: list[str], peak: str) -> NDArray:
 
 
 def fuse_marks(marks: dict[str, NDArray], n_leads: int) -> list[Wave]:
-    """Turn all leads' (onset, peak, offset) rows into one wave each: the median onset and median offset.
+    """Turn all leads' (onset, peak, offset) rows into one wave each, if half of the leads mark it.
 
-    The earliest onset and latest offset would collect every lead's error: they put LUDB's median QRS at
-    120 ms, where the median across leads gives 94 ms. A wave counts if half of the leads mark it.
+    Boundaries are medians across leads, because the earliest onset and latest offset collect every lead's
+    error and make the QRS far wider than a cart does. The T offset is the upper quartile: the median
+    makes QT shorter than a cart does.
     """
     qrs = marks["QRS"][np.argsort(marks["QRS"][:, 1])]
     complexes = np.split(qrs, np.flatnonzero(np.diff(qrs[:, 1]) > _SAME_QRS_MS) + 1)
@@ -88,7 +92,9 @@ def fuse_marks(marks: dict[str, NDArray], n_leads: int) -> list[Wave]:
         interval = np.searchsorted(peaks, marks[name][:, 1])
         groups += [(name, marks[name][interval == index]) for index in np.unique(interval)]
     waves = [
-        Wave(name, float(np.nanmedian(group[:, 0])), float(np.nanmedian(group[:, 2])))
+        Wave(
+            name, float(np.nanmedian(group[:, 0])), float(np.nanquantile(group[:, 2], _OFFSET_QUANTILE[name]))
+        )
         for name, group in groups
         if 2 * len(group) >= n_leads and np.isfinite(group).any(axis=0).all()
     ]

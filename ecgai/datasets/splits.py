@@ -16,7 +16,9 @@ def split_by_patient(
 
     With `strata`, one per record, each stratum is shared out alike. A patient's is their highest.
     """
-    records = pd.DataFrame({"patient": np.asarray(patients), "stratum": 0 if strata is None else np.asarray(strata)})
+    records = pd.DataFrame(
+        {"patient": np.asarray(patients), "stratum": 0 if strata is None else np.asarray(strata)}
+    )
     people = records.groupby("patient")["stratum"].max()
     people = people.iloc[np.random.default_rng(seed).permutation(len(people))].sort_values(kind="stable")
     wanted = np.array(list(shares.values())) / sum(shares.values())

@@ -42,6 +42,8 @@ class TrainingData(Settings):
     credit: str
     records: int | None = None
     note: str = ""
+    #: Of a public data set: the records trained or selected on, which an evaluation must leave out.
+    record_ids: list[str] = []
 
 
 class Card(Settings):

@@ -63,7 +63,13 @@ def unet_segmenter(n_samples: int | None = 2000, n_leads: int | None = 12, width
 
 def _per_lead(x: Any, filters: int, name: str, kernel: int = 5, stride: int = 1) -> Any:
     return layers.Conv2D(
-        filters, (1, kernel), (1, stride), "same", activation="relu", kernel_initializer="he_normal", name=name
+        filters,
+        (1, kernel),
+        (1, stride),
+        "same",
+        activation="relu",
+        kernel_initializer="he_normal",
+        name=name,
     )(x)
 
 
@@ -76,9 +82,16 @@ def _stage(inputs: list[Any], filters: int, blocks: int, name: str) -> Any:
     x = layers.Conv1D(filters, 3, padding="same", name=f"{name}_in")(ops.concatenate(inputs, axis=-1))
     for block in range(blocks):
         branch = layers.Conv1D(
-            filters, 5, padding="same", activation="relu", kernel_initializer="he_normal", name=f"{name}_{block}a"
+            filters,
+            5,
+            padding="same",
+            activation="relu",
+            kernel_initializer="he_normal",
+            name=f"{name}_{block}a",
         )(x)
         # Each block starts near the identity, which lets a net this deep train without normalisation.
         small = keras.initializers.VarianceScaling(0.02)
-        x = x + layers.Conv1D(filters, 5, padding="same", kernel_initializer=small, name=f"{name}_{block}b")(branch)
+        x = x + layers.Conv1D(filters, 5, padding="same", kernel_initializer=small, name=f"{name}_{block}b")(
+            branch
+        )
     return x

@@ -58,6 +58,10 @@ class Report:
         table = {"columns": list(frame.columns), "rows": rows, "numeric": numeric, "links": list(links)}
         self._blocks.append({"kind": "table", "caption": caption, **table})
 
+    def attach(self, name: str, frame: pd.DataFrame) -> None:
+        """Keep a table that is too long for the page; `write_parts` writes it."""
+        self._tables[name] = frame
+
     def figure(self, name: str, figure: Figure, caption: str, true_size: bool = False) -> None:
         """Add a figure. With `true_size` it keeps its physical width, as ECG paper must."""
         if self.simulated:

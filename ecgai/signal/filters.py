@@ -21,7 +21,9 @@ def remove_baseline(signal: NDArray, fs: float, cutoff_hz: float = 0.5) -> NDArr
     """Zero-phase Butterworth high-pass along the first axis."""
     # Mirrored, not inverted: a record that starts on a QRS would otherwise start with a step.
     padding = min(len(signal) - 1, round(fs / cutoff_hz))
-    return sosfiltfilt(_high_pass(cutoff_hz, fs), signal, axis=0, padtype="even", padlen=padding).astype(np.float32)
+    return sosfiltfilt(_high_pass(cutoff_hz, fs), signal, axis=0, padtype="even", padlen=padding).astype(
+        np.float32
+    )
 
 
 def remove_mains(signal: NDArray, fs: float) -> NDArray[np.float32]:

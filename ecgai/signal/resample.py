@@ -31,7 +31,9 @@ def resample(signal: NDArray, fs: float, to_fs: float) -> NDArray[np.float32]:
     filled = fill_gaps(signal)
     # The filter's phases differ slightly in gain, which would turn an electrode's offset into ripple.
     offset = filled.mean(axis=0, dtype=np.float64).astype(np.float32)
-    result = resample_poly(filled - offset, ratio.numerator, ratio.denominator, axis=0, padtype="edge") + offset
+    result = (
+        resample_poly(filled - offset, ratio.numerator, ratio.denominator, axis=0, padtype="edge") + offset
+    )
     if filled is not signal:
         nearest = np.rint(np.arange(len(result)) * fs / to_fs).astype(int).clip(max=len(signal) - 1)
         result[np.isnan(signal)[nearest]] = np.nan

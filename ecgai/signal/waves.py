@@ -36,7 +36,11 @@ def runs(labels: NDArray) -> list[tuple[int, int, int]]:
 
 def labels_to_waves(labels: NDArray) -> list[Wave]:
     """Return the waves that are whole. One that the record's edge cuts has no known onset or offset."""
-    return [Wave(CLASSES[label], start, stop) for label, start, stop in runs(labels)[1:-1] if CLASSES[label] in WAVES]
+    return [
+        Wave(CLASSES[label], start, stop)
+        for label, start, stop in runs(labels)[1:-1]
+        if CLASSES[label] in WAVES
+    ]
 
 
 def waves_to_labels(waves: Sequence[Wave], duration_ms: int) -> NDArray[np.int8]:
@@ -66,4 +70,8 @@ def group_beats(waves: Sequence[Wave]) -> list[Beat]:
     def wave_at(index: int, name: str) -> Wave | None:
         return waves[index] if 0 <= index < len(waves) and waves[index].wave == name else None
 
-    return [Beat(wave_at(i - 1, "P"), wave, wave_at(i + 1, "T")) for i, wave in enumerate(waves) if wave.wave == "QRS"]
+    return [
+        Beat(wave_at(i - 1, "P"), wave, wave_at(i + 1, "T"))
+        for i, wave in enumerate(waves)
+        if wave.wave == "QRS"
+    ]

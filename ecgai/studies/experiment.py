@@ -55,7 +55,9 @@ def _find(name: str, beside: Path) -> Path:
     for path in (beside / name, beside / f"{name}.yaml", shipped("experiments") / name):
         if path.is_file():
             return path
-    raise ConfigError(f"{name}: neither a YAML file nor a shipped experiment ({', '.join(shipped_experiments())})")
+    raise ConfigError(
+        f"{name}: neither a YAML file nor a shipped experiment ({', '.join(shipped_experiments())})"
+    )
 
 
 def _resolve(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:

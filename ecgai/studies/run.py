@@ -62,7 +62,9 @@ class Run:
             config = self.experiment.model_dump(mode="json")
             manifest = {"format_version": FORMAT_VERSION, "experiment": config, "versions": versions}
             write_json(self.folder / "run.json", manifest)
-            write_text(self.folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+            write_text(
+                self.folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+            )
         write_table(membership, stored)
 
     def finish(self, predictions: pd.DataFrame, metrics: Mapping[str, Any], report: Report) -> None:
@@ -81,7 +83,9 @@ def reproduce(experiment: Experiment, data: Path | None = None, out: Path | None
 
 
 def _library_versions() -> dict[str, str]:
-    installed = {package.name.lower(): package.version for package in metadata.distributions() if package.name}
+    installed = {
+        package.name.lower(): package.version for package in metadata.distributions() if package.name
+    }
     return {name: installed[name] for name in _LIBRARIES if name in installed}
 
 
@@ -98,7 +102,9 @@ def _check_resumable(folder: Path, experiment: Experiment) -> None:
     except (ValueError, KeyError, TypeError) as error:
         raise ConfigError(f"{folder / 'run.json'}: damaged; choose another --out") from error
     if changed := list(_differences(stored, experiment.model_dump(mode="json"))):
-        raise ConfigError(f"{folder}: holds a run with other settings ({', '.join(changed)}); choose another --out")
+        raise ConfigError(
+            f"{folder}: holds a run with other settings ({', '.join(changed)}); choose another --out"
+        )
 
 
 def _differences(before: Any, after: Any, key: str = "") -> Iterator[str]:

@@ -58,7 +58,9 @@ def train(
     if recipe.monitor == "score" and score is None:
         raise ConfigError("training.monitor: this study has no validation score; use 'loss'")
     keras.utils.set_random_seed(seed)
-    strategy = tf.distribute.MirroredStrategy() if recipe.strategy == "mirrored" else tf.distribute.get_strategy()
+    strategy = (
+        tf.distribute.MirroredStrategy() if recipe.strategy == "mirrored" else tf.distribute.get_strategy()
+    )
     with strategy.scope():
         model = build()
         optimizer = _optimizer(recipe)
@@ -118,12 +120,16 @@ class _Pass:
         purpose = "validation" if self.optimizer is None else "training"
         dataset = self.strategy.experimental_distribute_dataset(as_dataset(batches, purpose))
         if self.step is None:
-            self.step = tf.function(self._distributed_step, input_signature=[dataset.element_spec], autograph=False)
+            self.step = tf.function(
+                self._distributed_step, input_signature=[dataset.element_spec], autograph=False
+            )
         totals = np.zeros(2)
         for batch in track(dataset, description, count(batches)):
             totals += self.step(batch).numpy()
             if not math.isfinite(totals[0]):
-                raise DataError(f"the {purpose} loss is not finite: check the inputs or lower the learning rate")
+                raise DataError(
+                    f"the {purpose} loss is not finite: check the inputs or lower the learning rate"
+                )
         if totals[1] == 0:
             raise DataError(f"every {purpose} example has weight 0")
         return float(totals[0] / totals[1])
@@ -135,7 +141,9 @@ class _Pass:
         losses = self.strategy.run(self._replica_step, (*batch, total_weight))
         return tf.stack([self.strategy.reduce("SUM", losses, axis=None), total_weight])
 
-    def _replica_step(self, inputs: Any, targets: tf.Tensor, weights: tf.Tensor, total: tf.Tensor) -> tf.Tensor:
+    def _replica_step(
+        self, inputs: Any, targets: tf.Tensor, weights: tf.Tensor, total: tf.Tensor
+    ) -> tf.Tensor:
         with tf.GradientTape(watch_accessed_variables=self.optimizer is not None) as tape:
             losses = self.loss(targets, self.model(inputs, training=self.optimizer is not None))
             # Broadcasting would silently pair every loss with every weight.

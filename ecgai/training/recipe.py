@@ -42,5 +42,7 @@ class Recipe(Settings):
         return history[-1]["learning_rate"] * (self.decay_factor if on_plateau else 1)
 
     def is_finished(self, history: list[dict[str, float]]) -> bool:
-        out_of_patience = self.stop_patience is not None and self.epochs_since_best(history) >= self.stop_patience
+        out_of_patience = (
+            self.stop_patience is not None and self.epochs_since_best(history) >= self.stop_patience
+        )
         return out_of_patience or len(history) >= self.max_epochs

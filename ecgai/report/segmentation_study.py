@@ -1,0 +1,173 @@
+"""The report of a segmentation run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ecgai.analysis.intervals import INTERVALS
+from ecgai.datasets.catalogue import CATALOGUE
+from ecgai.datasets.chapman import CART_VALUES, SINUS_RHYTHMS
+from ecgai.datasets.ludb import MarkedECG
+from ecgai.models.bundle import Card
+from ecgai.report.document import Report
+from ecgai.report.style import BLUE, GREY, INK, RED, learning_curves, panels
+from ecgai.report.tracing import shade_waves, wave_legend
+from ecgai.signal.waves import Wave
+from ecgai.stats.delineation import TOLERANCE_MS
+
+PAPER_IOU = {"P": 91, "PR": 85, "QRS": 94, "ST": 88, "T": 91, "TP": 92}
+PAPER_DEVIATION_PERCENT = {"heart_rate_bpm": 0.6, "qt_ms": 4.0}
+_GROUPS = {"sinus": "Sinus rhythms", "fast_sinus": "Sinus, 120 bpm or more", "af_or_flutter": "AF or flutter"}
+
+
+def study_report(
+    card: Card,
+    metrics: Mapping[str, Any],
+    boundaries: pd.DataFrame,
+    measured: pd.DataFrame | None,
+    skipped: Sequence[str],
+    examples: Sequence[tuple[MarkedECG, list[Wave]]],
+    curves: Sequence[tuple[list[dict[str, float]], int]],
+) -> Report:
+    report = Report("ECG segmentation", f"{card.name}, beside Tison et al. 2019")
+    ludb = metrics["ludb"]
+    report.bullets(skipped, warning=True)
+    report.heading("Data")
+    report.bullets(
+        f"Trained on {data.records} {data.name} records. {data.note} {data.credit}"
+        for data in card.training_data
+    )
+    report.text(
+        f"Judged on {ludb['records']} other LUDB patients, between each record's first and last mark. "
+        "The paper used 170 other ECGs, in sinus rhythm only, with its own marks."
+    )
+
+    report.heading("Overlap with the cardiologists' marks")
+    ours = pd.Series({**ludb["iou"], "Mean": ludb["mean_iou"]}, dtype=float) * 100
+    paper = pd.Series({**PAPER_IOU, "Mean": sum(PAPER_IOU.values()) / len(PAPER_IOU)})
+    iou = pd.DataFrame({"Ours": ours, "Paper": paper}).reset_index(names="Class")
+    report.table("iou", iou, "Intersection over union in percent, over all milliseconds.", 1)
+    report.figure(
+        "examples", _examples(examples), "Lead II of test records. Upper band: our waves; lower: the marks."
+    )
+
+    report.heading("Boundaries")
+    errors = pd.DataFrame(
+        {"Boundary": name, "Paired": error["n"], "Mean error (ms)": error["mean"], "SD (ms)": error["sd"]}
+        for name, error in ludb["error_ms"].items()
+    )
+    report.table("boundary_errors", errors, f"Ours minus the mark, for pairs within {TOLERANCE_MS} ms.", 1)
+    report.figure("boundary_errors", _histograms(boundaries), "The outermost bars hold all larger errors.")
+    caption = f"F1 counts onsets and offsets within {TOLERANCE_MS} ms of a mark. SDs are in ms."
+    _add_comparison(report, "ablation", "Stage", ludb["ablation"], f"What each stage adds. {caption}")
+    _add_comparison(report, "conditions", "Condition", ludb["conditions"], "The same records, made harder.")
+
+    if measured is not None:
+        report.heading("Agreement with the cart")
+        _add_cart(report, metrics["chapman"], measured)
+
+    if curves:
+        report.heading("Training")
+    for stage, (history, best_epoch) in enumerate(curves, start=1):
+        caption = f"Stage {stage}. Augmented training windows are harder than the validation records."
+        report.figure(f"training_{stage}", learning_curves(history, best_epoch), caption)
+    return report
+
+
+def _add_comparison(report: Report, name: str, label: str, variants: Mapping[str, Any], caption: str) -> None:
+    table = pd.DataFrame(
+        {
+            label: variant,
+            "Mean IoU": figures["mean_iou"],
+            **{f"F1 {wave}": f1 for wave, f1 in figures["f1"].items()},
+            **{f"SD {boundary}": error["sd"] for boundary, error in figures["error_ms"].items()},
+        }
+        for variant, figures in variants.items()
+    )
+    report.table(name, table, caption, {column: 1 for column in table.columns if column.startswith("SD")})
+
+
+def _add_cart(report: Report, groups: Mapping[str, Any], measured: pd.DataFrame) -> None:
+    report.text(f"{len(measured)} Chapman records, none used for any choice. {CATALOGUE['chapman'].credit}")
+    table = pd.DataFrame(
+        {
+            "Records": _GROUPS[group],
+            "Measure": INTERVALS[key][0],
+            "n": figures[key]["n"],
+            "Spearman": figures[key]["spearman"],
+            "Median difference": figures[key]["median_difference"],
+            "Deviation (%)": figures[key]["median_absolute_deviation_percent"],
+            "Paper (%)": PAPER_DEVIATION_PERCENT.get(key, np.nan) if group == "sinus" else np.nan,
+        }
+        for group, figures in groups.items()
+        for key in CART_VALUES.values()
+    )
+    caption = (
+        "Deviation is the median absolute difference as a share of the cart's value; differences are in bpm "
+        "or ms. The paper's correlations run from 0.77 to 0.98. Chapman has no PR to compare with."
+    )
+    report.table("cart_agreement", table, caption, dict.fromkeys(table.columns[4:], 1))
+    report.figure("cart_agreement", _scatter(measured), "The paper's Figure 3. The line is equality.")
+    counts = pd.DataFrame(
+        {
+            "Records": _GROUPS[group],
+            "n": figures["records"],
+            "Given a PR": figures["with_pr"],
+            "Failed": figures["failed"],
+        }
+        for group, figures in groups.items()
+    )
+    report.table("pr_by_rhythm", counts, "Sinus rhythms should have a PR; AF and flutter should not.")
+    report.attach("cart_records", measured)
+
+
+def _examples(examples: Sequence[tuple[MarkedECG, list[Wave]]]) -> Figure:
+    figure, axes = panels(len(examples), 1, (10, 1.6 * len(examples) + 0.5), sharex=True)
+    for panel, (record, waves) in zip(axes, examples, strict=True):
+        lead = record.ecg.lead("II")
+        panel.plot(np.arange(len(lead)) / record.ecg.fs, lead, color=INK, linewidth=0.7)
+        low, high = panel.get_ylim()
+        band = (high - low) / 4
+        shade_waves(panel, waves, low, high, 0.001)
+        shade_waves(panel, record.waves, low - band, low - band / 4, 0.001)
+        panel.set(ylim=(low - band, high), xlim=(0, record.ecg.duration_s), ylabel=f"LUDB {record.name} (mV)")
+    axes[-1].set_xlabel("Time (s)")
+    figure.legend(handles=wave_legend(), loc="outside upper right", ncols=3, frameon=False)
+    return figure
+
+
+def _histograms(boundaries: pd.DataFrame) -> Figure:
+    figure, axes = panels(1, 6, (10, 2.1))
+    for panel, ((wave, boundary), pairs) in zip(
+        axes, boundaries.groupby(["wave", "boundary"], sort=False), strict=False
+    ):
+        errors = (pairs["predicted_ms"] - pairs["true_ms"]).dropna()
+        panel.hist(errors.clip(-48, 48), bins=np.arange(-50, 51, 4), color=BLUE)
+        panel.axvline(0, color=INK, linewidth=0.6)
+        panel.set_title(f"{wave} {boundary}", fontsize=10)
+    figure.supxlabel("Error (ms)", fontsize=10)
+    axes[0].set_ylabel("Boundaries")
+    return figure
+
+
+def _scatter(measured: pd.DataFrame) -> Figure:
+    figure, axes = panels(1, 3, (10, 3.4))
+    is_sinus = measured["rhythm"].isin(SINUS_RHYTHMS)
+    for panel, key in zip(axes, CART_VALUES.values(), strict=True):
+        name, unit = INTERVALS[key]
+        for rows, colour, label in ((measured[is_sinus], BLUE, "sinus"), (measured[~is_sinus], RED, "other")):
+            panel.scatter(
+                rows[f"cart_{key}"], rows[key], s=12, color=colour, alpha=0.6, linewidths=0, label=label
+            )
+        limits = (min(*panel.get_xlim(), *panel.get_ylim()), max(*panel.get_xlim(), *panel.get_ylim()))
+        panel.plot(limits, limits, color=GREY, linewidth=0.8, zorder=0)
+        panel.set(
+            xlim=limits, ylim=limits, xlabel=f"Cart ({unit})", ylabel=f"Ours ({unit})", title=name, aspect=1
+        )
+    axes[0].legend(frameon=False)
+    return figure

@@ -1,0 +1,62 @@
+"""The keys of a segmentation experiment."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from ecgai.analysis.conditioning import Conditioning
+from ecgai.settings import Settings
+from ecgai.studies.experiment import Experiment
+from ecgai.training.recipe import Recipe
+
+Chance = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(gt=0, lt=0.5)]
+
+
+class Split(Settings):
+    validation: Share = 0.1
+    test: Share = 0.2
+
+
+class Network(Settings):
+    width: PositiveInt = 8
+
+
+class Augmentation(Settings):
+    """The chance of each change to a training window; `stretch` is the largest log change of speed."""
+
+    retime: Chance = 0
+    fewer_leads: Chance = 0
+    noise: Chance = 0
+    non_ecg: Chance = 0
+    stretch: Chance = 0
+
+
+class Hmm(Settings):
+    emission_weight: PositiveFloat = 0.25
+    min_segment_ms: NonNegativeInt = 10
+
+
+class SelfTraining(Settings):
+    """A second stage that adds PTB-XL records, model-labelled by the first."""
+
+    records: PositiveInt
+    share: Chance
+    training: Recipe
+
+
+class Config(Experiment):
+    study: Literal["segmentation"]
+    split: Split = Split()
+    preprocessing: Conditioning = Conditioning()
+    model: Network = Network()
+    window_ms: int = Field(2000, ge=800, le=8000, multiple_of=80)
+    steps_per_epoch: PositiveInt = 200
+    augmentation: Augmentation = Augmentation()
+    training: Recipe = Recipe()
+    self_training: SelfTraining | None = None
+    hmm: Hmm = Hmm()
+    #: Judge this bundle instead of training one.
+    evaluate: str | None = None

@@ -1,0 +1,68 @@
+"""Training the U-Net on marked records."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgai.datasets.ludb import MarkedECG
+from ecgai.models.backend import keras, tf
+from ecgai.models.unet import STRIDE
+from ecgai.studies.segmentation.config import Config
+from ecgai.studies.segmentation.examples import Example, Source, Windows, labelled
+from ecgai.training.loop import Trained, train
+from ecgai.training.recipe import Recipe
+
+# The number of leads differs between batches, which the loop's own wrapper does not allow.
+_BATCH = (
+    tf.TensorSpec((None, None, None)),
+    tf.TensorSpec((None, None), tf.int32),
+    tf.TensorSpec((None, None)),
+)
+
+
+def train_unet(
+    build: Callable[[], keras.Model],
+    config: Config,
+    recipe: Recipe,
+    records: Sequence[MarkedECG],
+    chances: NDArray,
+    validation: Sequence[MarkedECG],
+    checkpoint: Path,
+    seed: int,
+) -> Trained:
+    sources = [Source.of(record) for record in records]
+    windows = Windows(
+        sources, chances / chances.sum(), config.window_ms, config.augmentation, config.preprocessing
+    )
+    whole_records = [batch for record in validation for batch in _validation_batches(record, config)]
+
+    def dataset(batches: Callable[[], Any], count: int) -> tf.data.Dataset:
+        counted = tf.data.experimental.assert_cardinality(count)
+        return tf.data.Dataset.from_generator(batches, output_signature=_BATCH).apply(counted).prefetch(2)
+
+    steps = config.steps_per_epoch
+    return train(
+        build,
+        recipe,
+        loss=keras.losses.sparse_categorical_crossentropy,
+        training_batches=lambda rng: dataset(lambda: windows.batches(steps, recipe.batch_size, rng), steps),
+        validation_batches=lambda: dataset(lambda: whole_records, len(whole_records)),
+        checkpoint=checkpoint,
+        seed=seed,
+    )
+
+
+def _validation_batches(record: MarkedECG, config: Config) -> Iterator[Example]:
+    """The whole record, and lead II alone if single leads are trained for."""
+    signal = config.preprocessing(record.ecg.signal, record.ecg.fs)
+    signal = signal[: len(signal) // STRIDE * STRIDE]
+    labels, mask = labelled(record.waves, record.span_ms, len(signal))
+    targets = labels[None].astype(np.int32), mask[None].astype(np.float32)
+    yield signal[None], *targets
+    if config.augmentation.fewer_leads:
+        yield signal[None, :, [record.ecg.leads.index("II")]], *targets
