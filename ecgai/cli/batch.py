@@ -117,7 +117,7 @@ def run_batch(
     lines: Callable[[Result], Iterable[str]],
     columns: Callable[[Result], Result],
 ) -> None:
-    """Give each result as JSON, as a table's row of `columns`, or as `lines` for people. Exit 1 if any failed."""
+    """Give each result as JSON, as a row of `columns`, or as `lines` for people. Exit 1 if any failed."""
     if out:
         check_table_path(out, inputs.paths)
     rows, failed = [], False

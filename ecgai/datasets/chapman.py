@@ -16,7 +16,7 @@ CART_VALUES = {"ventricularrate": "heart_rate_bpm", "qrsduration": "qrs_ms", "qt
 
 
 def chapman_records(folder: Path) -> pd.DataFrame:
-    """Return `record`, `path`, `rhythm` and the cart's values for each record of `reference.csv` that is present.
+    """Return `record`, `path`, `rhythm` and the cart's values for each record that is present.
 
     Each record is a different patient.
     """

@@ -24,7 +24,7 @@ DPI = 130
 
 
 class Report:
-    """`simulated` says what was simulated, such as "signals and outcomes"; it marks the page and each figure."""
+    """`simulated` says what was, such as "signals and outcomes"; it marks the page and each figure."""
 
     def __init__(self, title: str, subtitle: str = "", simulated: str = "") -> None:
         self.title, self.subtitle, self.simulated = title, subtitle, simulated

@@ -22,7 +22,7 @@ _TALLEST_ROW_MM = 60
 
 
 def ecg_paper(ecg: ECG, waves: Sequence[Wave] = (), start_s: float = 0) -> Figure:
-    """Draw the first 10 s of each lead, one under the other. `start_s` is the time that the axis starts at."""
+    """Draw the first 10 s of each lead, one under the other. The time axis starts at `start_s`."""
     signal = ecg.signal[: round(STRIP_S * ecg.fs)]
     x = _LEFT_MM + np.arange(len(signal)) / ecg.fs * MM_PER_S
     traces, zeros, height = [], [], float(_FOOT_MM)

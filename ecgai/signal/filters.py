@@ -38,9 +38,19 @@ def remove_mains(signal: NDArray, fs: float) -> NDArray[np.float32]:
     whole_blocks = len(signal) // block
     if whole_blocks < 3:
         return signal.astype(np.float32)
-    phase = 2 * np.pi * np.outer(MAINS_HZ, np.arange(block) / fs)
-    basis = np.vstack([np.cos(phase), np.sin(phase)]).astype(np.float32)
-    fits = basis @ signal[: whole_blocks * block].reshape(whole_blocks, block, -1) * (2 / block)
+    basis, fit = _hum_model(block)
+    fits = fit @ signal[: whole_blocks * block].reshape(whole_blocks, block, -1)
     fits = median_filter(fits, size=(9, 1, 1), mode="mirror")
-    hum = basis.T @ np.concatenate([fits, fits[-1:]])
+    hum = basis @ np.concatenate([fits, fits[-1:]])
     return (signal - hum.reshape(-1, *signal.shape[1:])[: len(signal)]).astype(np.float32, copy=False)
+
+
+@cache
+def _hum_model(block: int) -> tuple[NDArray, NDArray]:
+    """Return the hum's sinusoids over one block, and the matrix that fits their amplitudes."""
+    phase = 2 * np.pi * np.outer(np.arange(block) / block / 10, MAINS_HZ)
+    hum = np.hstack([np.cos(phase), np.sin(phase)])
+    # Fitted alongside, a polynomial takes up the slopes of P and T waves, which would pass for hum.
+    slow_waves = np.vander(np.linspace(-1, 1, block), 5)
+    fit = np.linalg.pinv(np.hstack([hum, slow_waves]))[: hum.shape[1]]
+    return hum.astype(np.float32), fit.astype(np.float32)

@@ -58,9 +58,7 @@ def train(
     if recipe.monitor == "score" and score is None:
         raise ConfigError("training.monitor: this study has no validation score; use 'loss'")
     keras.utils.set_random_seed(seed)
-    strategy = (
-        tf.distribute.MirroredStrategy() if recipe.strategy == "mirrored" else tf.distribute.get_strategy()
-    )
+    strategy = choose_strategy(recipe.strategy)
     with strategy.scope():
         model = build()
         optimizer = _optimizer(recipe)
@@ -96,6 +94,14 @@ def train(
         say("  ".join(f"{key} {value:.4g}" for key, value in row.items()))
     model.set_weights(saved.best_weights)
     return Trained(model, history, recipe.best_epoch(history) + 1)
+
+
+def choose_strategy(name: str) -> tf.distribute.Strategy:
+    if name == "single":
+        return tf.distribute.get_strategy()
+    # Left to itself, MirroredStrategy would take only the first of several logical CPUs.
+    devices = tf.config.list_logical_devices("GPU") or tf.config.list_logical_devices("CPU")
+    return tf.distribute.MirroredStrategy([device.name for device in devices])
 
 
 def _optimizer(recipe: Recipe) -> keras.optimizers.Optimizer:

@@ -44,7 +44,7 @@ CONDITIONS: dict[str, Callable[[ECG], ECG]] = {
 
 
 def judge_on_marks(segmenter: Segmenter, records: Sequence[MarkedECG]) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Return the figures of each stage and each harder condition, and the full pipeline's paired boundaries."""
+    """Return the figures of each stage and each harder condition, and the final paired boundaries."""
     decode = Decoding.model_validate(segmenter.card.postprocessing)
     outputs = [segmenter.probabilities(record.ecg) for record in track(records, "LUDB")]
     stages: dict[str, Callable[[NDArray], NDArray]] = {

@@ -34,7 +34,7 @@ def choose_records(folder: Path, count: int, seed: int) -> pd.DataFrame:
 
 
 def label_with_model(teacher: Segmenter, records: pd.DataFrame) -> list[MarkedECG]:
-    """Keep the teacher's waves where they agree with a record's statements. In AF, its P waves are dropped."""
+    """Keep the teacher's waves where they agree with the statements. In AF, its P waves are dropped."""
     marked = []
     for name, path, codes in track(records[["record", "path", "codes"]].to_numpy(), "model-labelling"):
         try:
