@@ -15,7 +15,11 @@ from ecgai.settings import describe
 
 Model = TypeVar("Model")
 
-_RUNNERS = {"segmentation": ("segmentation", "Segmenter"), "rhythm": ("rhythm", "RhythmClassifier")}
+_RUNNERS = {
+    "segmentation": ("segmentation", "Segmenter"),
+    "rhythm": ("rhythm", "RhythmClassifier"),
+    "score": ("scoring", "Scorer"),
+}
 
 
 def load_weights(name_or_dir: str | Path) -> Any:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ecgai._version import __version__
-from ecgai.cli import analyze, data, info, profile, reproduce, segment, weights
+from ecgai.cli import analyze, cohorts, data, explain, info, predict, profile, reproduce, segment, weights
 from ecgai.cli.batch import is_debugging, one_line
 from ecgai.errors import BundleError, ConfigError
 from ecgai.progress import say
@@ -20,8 +20,18 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (analyze.analyze, info.info, segment.segment, profile.profile, reproduce.reproduce):
+for command in (
+    analyze.analyze,
+    info.info,
+    segment.segment,
+    predict.predict,
+    explain.explain,
+    profile.profile,
+    reproduce.reproduce,
+):
     app.command()(command)
+data.app.command()(cohorts.prepare)
+data.app.command()(cohorts.simulate)
 app.add_typer(data.app, name="data")
 app.add_typer(weights.app, name="weights")
 

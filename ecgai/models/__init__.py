@@ -6,12 +6,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ecgai.models.five_branch import mortality_cnn
     from ecgai.models.resnet import rhythm_resnet
     from ecgai.models.unet import unet_segmenter
 
-_MODULES = {"rhythm_resnet": "resnet", "unet_segmenter": "unet"}
+_MODULES = {"mortality_cnn": "five_branch", "rhythm_resnet": "resnet", "unet_segmenter": "unet"}
 
-__all__ = ["rhythm_resnet", "unet_segmenter"]
+__all__ = ["mortality_cnn", "rhythm_resnet", "unet_segmenter"]
 
 
 def __getattr__(name: str) -> Any:

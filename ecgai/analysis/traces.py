@@ -1,0 +1,75 @@
+"""What a branched network is given. Training and inference both come through here."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
+
+from ecgai.settings import Settings
+from ecgai.signal.layout import BRANCHES, FS, Branch, recorded_samples
+
+_TYPICAL_AGE, _AGE_SPREAD = 60, 20
+
+
+class Sampling(Settings):
+    """The rate of the network's input, and the frequency up to which drift is removed (0: the mean only)."""
+
+    fs: Literal[100, 250, 500] = 500
+    high_pass_hz: float = Field(0.0, ge=0, le=1)
+
+
+class Traces(Sampling):
+    """The `preprocessing` of a score's card."""
+
+    units: Literal["mV"] = "mV"
+    branches: tuple[Branch, ...] = BRANCHES
+    age_sex: bool = False
+
+    def __call__(
+        self, pages: NDArray, ages: ArrayLike, sexes: ArrayLike, slide: np.random.Generator | None = None
+    ) -> dict[str, NDArray[np.float32]]:
+        """Turn records from `ecgai.signal.layout.ten_seconds` into the network's inputs.
+
+        With `slide`, each branch is cut at a random time at which its leads were recorded.
+        """
+        lengths = [recorded_samples(page) for page in pages]
+        inputs = {}
+        for branch in self.branches:
+            rows, samples = branch.rows, round(branch.seconds * FS)
+            cut = np.empty((len(pages), len(rows), samples), np.float32)
+            for target, page, length in zip(cut, pages, lengths, strict=True):
+                traces = page[rows, branch.span(length)]
+                if slide is not None and length > samples:
+                    start = slide.integers(length - samples + 1)
+                    elsewhere = page[rows, start : start + samples]
+                    traces = traces if np.isnan(elsewhere).any() else elsewhere
+                if length < samples:
+                    # Zeros would look like asystole, and would dilute the average over time.
+                    traces = np.pad(traces, ((0, 0), (0, samples - length)), mode="wrap")
+                target[:] = traces
+            inputs[branch.name] = self._filtered(cut)
+        if self.age_sex:
+            age = (np.asarray(ages, float) - _TYPICAL_AGE) / _AGE_SPREAD
+            inputs["age_sex"] = np.column_stack([age, np.asarray(sexes) == "M"]).astype(np.float32)
+        return inputs
+
+    def _filtered(self, cut: NDArray) -> NDArray[np.float32]:
+        records, leads, samples = cut.shape
+        step = FS // self.fs
+        if step > 1:
+            cut = cut.reshape(-1, step) @ np.full(step, 1 / step, np.float32)
+        traces = cut.reshape(records * leads, -1)
+        drift = _slow_cosines(traces.shape[1], 1 + int(2 * self.high_pass_hz * samples / FS))
+        traces = (traces - traces @ drift.T @ drift).reshape(records, leads, -1)
+        return np.stack([traces[:, lead] for lead in range(leads)], axis=-1)
+
+
+@cache
+def _slow_cosines(samples: int, count: int) -> NDArray[np.float32]:
+    """Projecting these out filters each trace by itself, so a printed layout and a full record agree."""
+    cosines = np.cos(np.pi * np.outer(np.arange(count), np.arange(samples) + 0.5) / samples)
+    return (cosines / np.linalg.norm(cosines, axis=1, keepdims=True)).astype(np.float32)

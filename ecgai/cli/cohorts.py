@@ -1,0 +1,45 @@
+"""`ecgai data prepare` and `ecgai data simulate`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgai.errors import ConfigError
+from ecgai.progress import say
+
+
+def prepare(
+    cohort: Annotated[Path, typer.Argument(help="A cohort table, or an open set's folder.", metavar="PATH")],
+    out: Annotated[Path, typer.Option(help="The store's folder.", metavar="DIR")],
+    experiment: Annotated[
+        str, typer.Option(help="The experiment that names the table's columns.", metavar="NAME_OR_YAML")
+    ] = "mortality",
+) -> None:
+    """Read a cohort's ECGs once into a store, which `ecgai reproduce --data` then streams from."""
+    from ecgai.datasets import prepare as preparing
+    from ecgai.datasets.adapters import open_cohort
+    from ecgai.studies.experiment import load_experiment
+    from ecgai.studies.outcomes.config import OutcomeExperiment
+
+    config = load_experiment(experiment)
+    if not isinstance(config, OutcomeExperiment):
+        raise ConfigError(f"--experiment {experiment}: the {config.study} study does not take a cohort")
+    store = preparing.prepare(open_cohort(cohort, config.table_options), out)
+    say(f"{len(store.table):,} ECGs stored, {len(store.excluded):,} left out")
+    print(out)
+
+
+def simulate(
+    out: Annotated[Path, typer.Option(help="The folder to write.", metavar="DIR")],
+    patients: Annotated[int, typer.Option(min=2)] = 500,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Write a simulated cohort, ECG files and a table, to try a study on or to copy the layout from."""
+    from ecgai.datasets.simulated_cohort import simulate_cohort, write_cohort
+
+    write_cohort(simulate_cohort(patients, seed), out)
+    say("SIMULATED signals and outcomes")
+    print(out / "cohort.csv")

@@ -1,0 +1,140 @@
+"""MIMIC-IV-ECG, joined to the hospital tables of MIMIC-IV."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ecgai import io
+from ecgai.clinical.charlson import charlson_at
+from ecgai.datasets.cohort import MISSING_FILE, REPEATED_ROW, Cohort, Origin, add_follow_up, reject
+from ecgai.errors import DataError
+
+_DEPTH = 3
+_TIME = "datetime64[us]"
+_FIDUCIALS = ("p_onset", "qrs_onset", "qrs_end", "t_end")
+_AXES = {"p_axis": "p_axis_deg", "qrs_axis": "r_axis_deg", "t_axis": "t_axis_deg"}
+_REPORT_LINES = [f"report_{line}" for line in range(18)]
+_ORIGIN = Origin(
+    name="MIMIC-IV-ECG",
+    credit="MIMIC-IV-ECG: Gow 2023, doi:10.13026/4nqg-sb35; MIMIC-IV: Johnson 2023, "
+    "doi:10.1038/s41597-022-01899-x; PhysioNet (Goldberger 2000)",
+    notes=[
+        "Deaths are recorded until one year after the last discharge, where follow-up therefore ends. "
+        "Patients who were never admitted have no follow-up.",
+        "Statements are the cart's, not a physician's. The Charlson index uses stays that ended before the ECG.",
+        "The carts' clocks were not synchronised with the hospital's, so the setting can be wrong.",
+    ],
+)
+
+
+def find_below(folder: Path, pattern: str) -> Path | None:
+    """Return the one match at the shallowest depth that has any."""
+    for depth in range(_DEPTH):
+        if found := sorted(folder.glob("*/" * depth + pattern)):
+            if len({path.parent for path in found}) > 1:
+                raise DataError(f"{folder}: holds more than one {pattern} ({found[0]} and {found[-1]})")
+            return found[0]
+    return None
+
+
+def mimic_cohort(folder: Path) -> Cohort:
+    """Read a folder that holds both MIMIC-IV-ECG and MIMIC-IV's `hosp`, each up to two folders down."""
+    listing, patients = find_below(folder, "record_list.csv"), find_below(folder, "hosp/patients.csv*")
+    if not (listing and patients):
+        raise DataError(
+            f"{folder}: must hold both MIMIC-IV-ECG (record_list.csv) and MIMIC-IV (hosp/patients.csv.gz)"
+        )
+    records = _read(listing, {"subject_id": str, "study_id": str, "ecg_time": _TIME, "path": str})
+    table = records.set_axis(["patient", "record", "time", "_path"], axis=1)
+    table["_path"] = [listing.parent / f"{path}.hea" for path in table["_path"]]
+    reject(table, table["record"].duplicated(), REPEATED_ROW)
+    reject(table, [not path.is_file() for path in table["_path"]], MISSING_FILE)
+    _add_hospital_facts(table, patients.parent)
+    if (measured := listing.with_name("machine_measurements.csv")).is_file():
+        table = table.join(_cart_findings(measured), on="record")
+    return Cohort(_ORIGIN, table, lambda row: io.read(row["_path"]))
+
+
+def hospital_table(hosp: Path, name: str, columns: Mapping[str, object]) -> pd.DataFrame:
+    """Read these columns of one of the hospital's tables, gzipped or not. `subject_id` becomes `patient`."""
+    plain = hosp / f"{name}.csv"
+    table = _read(plain if plain.is_file() else hosp / f"{name}.csv.gz", {"subject_id": str, **columns})
+    return table.rename(columns={"subject_id": "patient"})
+
+
+def _read(path: Path, columns: Mapping[str, object]) -> pd.DataFrame:
+    # These tables are machine-written and have millions of rows, so they go straight to pandas.
+    try:
+        texts = {name: str if kind == _TIME else kind for name, kind in columns.items()}
+        return pd.read_csv(path, usecols=list(columns), dtype=texts)[list(columns)].astype(
+            {name: kind for name, kind in columns.items() if kind == _TIME}
+        )
+    except FileNotFoundError:
+        raise DataError(f"{path}: not found") from None
+    except (ValueError, OSError, EOFError) as error:
+        raise DataError(
+            f"{path}: not the publisher's table ({' '.join(str(error).split())[:200]})"
+        ) from error
+
+
+def _add_hospital_facts(table: pd.DataFrame, hosp: Path) -> None:
+    people = hospital_table(
+        hosp, "patients", {"gender": str, "anchor_age": float, "anchor_year": float, "dod": _TIME}
+    )
+    person = table[["patient"]].join(people.set_index("patient"), on="patient")
+    table["age"] = person["anchor_age"] + table["time"].dt.year - person["anchor_year"]
+    table["sex"] = person["gender"]
+
+    times = dict.fromkeys(("admittime", "dischtime", "edregtime", "edouttime"), _TIME)
+    stays = hospital_table(hosp, "admissions", {"hadm_id": str, **times})
+    last_discharge = table[["patient"]].join(stays.groupby("patient")["dischtime"].max(), on="patient")[
+        "dischtime"
+    ]
+    add_follow_up(table, person["dod"], last_discharge + pd.DateOffset(years=1))
+    # Keeping the deaths among the never admitted, whose survivors cannot be followed, would bias the cohort.
+    table["follow_up_days"] = table["follow_up_days"].where(last_discharge.notna())
+
+    during = table[["patient", "time"]].reset_index().merge(stays, on="patient")
+    table["setting"] = "unknown"
+    for setting, start, end in (
+        ("inpatient", "admittime", "dischtime"),
+        ("emergency", "edregtime", "edouttime"),
+    ):
+        table.loc[during["index"][during["time"].between(during[start], during[end])].unique(), "setting"] = (
+            setting
+        )
+
+    if any(hosp.glob("diagnoses_icd.csv*")):
+        coded = hospital_table(hosp, "diagnoses_icd", {"hadm_id": str, "icd_code": str, "icd_version": int})
+        # A stay is coded at its end, so its codes would tell an ECG taken during it how the stay turned out.
+        coded = coded.dropna().merge(stays[["hadm_id", "dischtime"]])
+        coded = coded.rename(columns={"icd_code": "code", "icd_version": "version", "dischtime": "time"})
+        table["charlson"] = charlson_at(table, coded)
+
+
+def _cart_findings(path: Path) -> pd.DataFrame:
+    numbers = dict.fromkeys(("rr_interval", *_FIDUCIALS, *_AXES), float)
+    cart = _read(path, {"study_id": str, **dict.fromkeys(_REPORT_LINES, str), **numbers})
+    cart = cart.drop_duplicates("study_id").set_index("study_id")
+    # What a cart could not measure it writes as 29999, 32767 or the like.
+    point = cart[list(_FIDUCIALS)].where(lambda ms: (ms >= 0) & (ms < 2000))
+    found = pd.DataFrame(
+        {
+            "rr_ms": cart["rr_interval"].where(cart["rr_interval"].between(150, 6000)),
+            "pr_ms": point["qrs_onset"] - point["p_onset"],
+            "qrs_ms": point["qrs_end"] - point["qrs_onset"],
+            "qt_ms": point["t_end"] - point["qrs_onset"],
+        }
+    ).where(lambda ms: ms > 0)
+    found["heart_rate_bpm"] = 60_000 / found["rr_ms"]
+    found["qtc_ms"] = found["qt_ms"] / np.sqrt(found["rr_ms"] / 1000)
+    for column, key in _AXES.items():
+        found[key] = cart[column].where(cart[column].abs() <= 360)
+    found["_statements"] = [
+        "\n".join(filter(None, lines)) for lines in cart[_REPORT_LINES].fillna("").to_numpy()
+    ]
+    return found

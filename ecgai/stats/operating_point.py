@@ -1,0 +1,28 @@
+"""Choosing a threshold, and what follows from it. A score at or above it predicts the outcome."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.metrics import roc_curve
+
+
+def youden_threshold(labels: ArrayLike, scores: ArrayLike) -> float:
+    """Return the threshold with the highest sum of sensitivity and specificity."""
+    false_positive, true_positive, thresholds = roc_curve(labels, scores)
+    # The first point calls nobody positive, at a threshold of infinity.
+    return float(thresholds[1 + np.argmax((true_positive - false_positive)[1:])])
+
+
+def operating_point(labels: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
+    """Return sensitivity, specificity, both predictive values and accuracy; NaN where one is undefined."""
+    truth, called = np.asarray(labels, bool), np.asarray(predicted, bool)
+    right = truth == called
+    among = {
+        "sensitivity": truth,
+        "specificity": ~truth,
+        "ppv": called,
+        "npv": ~called,
+        "accuracy": truth | True,
+    }
+    return {name: float(right[rows].mean()) if rows.any() else np.nan for name, rows in among.items()}

@@ -1,0 +1,42 @@
+"""The keys of a mortality experiment."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
+
+from ecgai.settings import Settings
+from ecgai.signal.layout import TRACES
+from ecgai.studies.outcomes.config import OutcomeExperiment
+
+
+class Network(Settings):
+    """Arguments of `ecgai.models.mortality_cnn`."""
+
+    short_widths: list[PositiveInt] = Field([64, 128, 256, 512], min_length=1)
+    long_widths: list[PositiveInt] = Field([16, 32, 64, 128, 256, 512], min_length=1)
+    kernel: PositiveInt = 9
+    dropout: float = Field(0.2, ge=0, lt=1)
+    momentum: float = Field(0.99, gt=0, lt=1)
+
+
+class Config(OutcomeExperiment):
+    network: Network = Network()
+    #: Also train the network with age and sex. It is then the main one.
+    age_sex: bool = True
+    #: The traces that each get a network of their own.
+    single_leads: list[str] = []
+    #: Which networks are trained again for the folds and by site. The baselines always are.
+    refit: Literal["all", "main"] = "all"
+    #: For the reader survey, and as many again for teaching. 0 also leaves out the chart review.
+    survey_pairs: NonNegativeInt = 100
+    #: Run mortality-simulated when there is no data, and mortality-small when there is little.
+    fall_back: bool = False
+
+    @field_validator("single_leads")
+    @classmethod
+    def _are_traces(cls, names: list[str]) -> list[str]:
+        if unknown := [name for name in names if name not in TRACES]:
+            raise ValueError(f"{unknown[0]!r} is not one of {', '.join(TRACES)}")
+        return list(dict.fromkeys(names))

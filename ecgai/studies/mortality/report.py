@@ -1,0 +1,267 @@
+"""The report of a mortality run, in the paper's order."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgai.datasets.cohort import DAYS_PER_YEAR, Origin
+from ecgai.datasets.simulated_ecg import ST_LEADS, ST_WINDOW_MS
+from ecgai.report import outcome_figures as figures
+from ecgai.report.document import Report
+from ecgai.report.saliency import saliency_page, saliency_rows
+from ecgai.report.style import learning_curves
+from ecgai.studies.mortality import paper
+from ecgai.studies.mortality.config import Config
+from ecgai.studies.mortality.fitting import LEAD_TITLES, TITLES, Fitted
+from ecgai.studies.mortality.results import Results
+from ecgai.studies.mortality.review import MATCH_YEARS
+from ecgai.studies.outcomes import sections
+from ecgai.studies.outcomes.evaluation import FEWEST
+from ecgai.studies.outcomes.sections import intervals, with_interval
+from ecgai.studies.outcomes.selection import Selection
+from ecgai.studies.outcomes.splits import BY_SITE, MAIN, Split
+
+_CLOSE_TO_BEST = 0.05
+_GROUPS = {False: "Predicted alive", True: "Predicted dead"}
+
+
+def build_report(
+    config: Config,
+    origin: Origin,
+    selection: Selection,
+    splits: list[Split],
+    fitted: Fitted,
+    results: Results,
+) -> Report:
+    metrics, outcome = results.metrics, config.outcome
+    report = Report(
+        f"Predicting {outcome.title} from the 12-lead ECG",
+        f"Experiment {config.name} on {origin.name}. Method of Raghunath et al. 2020, doi:10.1038/s41591-020-0870-z.",
+        origin.simulated,
+    )
+    is_comparable = not origin.simulated and outcome.column is None and outcome.horizon_days == DAYS_PER_YEAR
+    found = metrics["discrimination"]
+    headline = found[(found["split"] == MAIN) & (found["subset"] == "all")].set_index("model")
+    best = headline.loc[[fitted.main]]
+    report.bullets(metrics["warnings"], warning=True)
+    report.text(
+        f"The main model ({TITLES[fitted.main].lower()}) has an AUC of {intervals(best, 'auc')[0]} and an AUPRC of "
+        f"{intervals(best, 'auprc')[0]} on {best['n'].item():,} held-out patients with {best['events'].item():,} "
+        f"events. Brackets hold 95% intervals from {config.bootstraps:,} bootstraps."
+    )
+    report.bullets([*_reductions(config), *metrics["notes"]])
+    _controls(report, metrics, headline, fitted.main)
+    sections.cohort_section(report, origin, selection, splits)
+    _models(report, metrics, is_comparable)
+    _tables(report, results, is_comparable and config.age_sex, outcome.column is None)
+    _operating_point(report, results)
+    if results.survival:
+        _survival(report, results, is_comparable and config.age_sex)
+    _calibration(report, results)
+    _saliency(report, results)
+    if "survey" in metrics:
+        _review(report, metrics["survey"], metrics["chart_review"])
+    trained = fitted.networks[fitted.main].trained
+    report.heading("Training")
+    report.figure(
+        "training", learning_curves(trained.history, trained.best_epoch), "The main model's loss (M0)."
+    )
+    report.attach("training", pd.DataFrame(trained.history))
+    report.attach("discrimination", found)
+    return report
+
+
+def _reductions(config: Config) -> list[str]:
+    """Say where this run does less than the paper."""
+    lines = []
+    if config.split.folds != 5:
+        lines.append(f"There are {config.split.folds or 'no'} folds; the paper has five (split.folds).")
+    if config.refit == "main" and (config.split.folds or config.split.by_site):
+        lines.append("Of the networks, only the main one was trained again for the other splits (refit).")
+    if (leads := len(config.single_leads)) < len(LEAD_TITLES):
+        lines.append(f"{leads or 'None'} of the paper's 15 single-lead networks were trained (single_leads).")
+    if config.init_from:
+        lines.append("The five-branch networks started from other weights, and have their size (init_from).")
+    elif config.network != type(config.network)() or config.input != type(config.input)():
+        lines.append(
+            f"The networks are not of full size, or not fed as in the paper: {config.input.fs} Hz (network, input)."
+        )
+    return lines
+
+
+def _controls(report: Report, metrics: dict[str, Any], headline: pd.DataFrame, main: str) -> None:
+    rows, controls = [], metrics["controls"]
+    if "true_risk" in headline.index:
+        ours, best = headline["auc"][main], headline["auc"]["true_risk"]
+        check = f"The network's AUC is within {_CLOSE_TO_BEST} of the best possible"
+        rows.append((check, f"{ours:.3f} against {best:.3f}", best - ours <= _CLOSE_TO_BEST))
+        pairs = metrics["differences"].set_index(["model", "other", "subset"]).to_dict("index")
+        gain = pairs[main, "age_sex", "all"]
+        found = f"by {with_interval(gain['difference'], gain['low'], gain['high'])}"
+        rows.append(("It beats age and sex", found, gain["low"] > 0))
+    if shuffled := controls.get("shuffled_auc"):
+        covers = shuffled["low"] <= 0.5 <= shuffled["high"]
+        rows.append(("With shuffled outcomes, its interval covers 0.5", with_interval(**shuffled), covers))
+    if where := controls.get("saliency"):
+        target = f"{' or '.join(ST_LEADS)}, {ST_WINDOW_MS[0]} to {ST_WINDOW_MS[1]} ms"
+        found = (
+            f"{where['peak_trace']} at {where['peak_ms']:.0f} ms; {where['share_of_weight']:.0%} of the weight on "
+            f"{where['share_of_area']:.0%} of the area"
+        )
+        rows.append((f"Saliency peaks on the planted ST segment ({target})", found, where["peak_on_target"]))
+    if rows:
+        report.heading("Checks of the method")
+        table = pd.DataFrame(rows, columns=["Check", "Found", "Holds"])
+        report.table("checks", table.assign(Holds=np.where(table["Holds"], "yes", "NO")))
+
+
+def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
+    everything = metrics["discrimination"]
+    found, by_site = everything[everything["split"] != BY_SITE], everything[everything["split"] == BY_SITE]
+    titles = {model: title for model, title in TITLES.items() if model in set(found["model"])}
+    report.heading("Models (Figure 1)")
+    drawn = {model: title for model, title in titles.items() if model != "true_risk"}
+    sections.bar_figures(report, "models", found, drawn, "Each model")
+    table = sections.model_table(found, titles)
+    if with_paper:
+        table["Paper's AUC"] = [paper.AUC.get(key, np.nan) for key in table.index]
+    caption = (
+        "M0 on the test set, and the mean ± SD (number) of the folds. A risk score is judged on the patients who "
+        f"have its inputs. A subset with under {FEWEST} of either outcome is left out."
+    )
+    report.table("models", table, caption + (" The paper's cohort is another." if with_paper else ""))
+    redraws = metrics["redraws"]
+    report.text(
+        f"Drawing each test patient's ECG {redraws['draws']} times over, the main model's AUC is "
+        f"{redraws['mean']:.3f} ± {redraws['std']:.3f} (from {redraws['min']:.3f} to {redraws['max']:.3f})."
+    )
+    caption = "Differences in AUC, with both models scored on the same bootstrap samples."
+    report.table("differences", sections.difference_table(metrics["differences"], TITLES), caption)
+
+    on_all = found[found["subset"] == "all"]
+    ranked = on_all[(on_all["split"] == MAIN) & on_all["model"].isin(LEAD_TITLES)].sort_values("auc")["model"]
+    if len(ranked):
+        report.heading("Single leads (Figure 1b)")
+        leads = {model: LEAD_TITLES[model] for model in ranked} | {"traces": "All 15 traces"}
+        sections.bar_figures(report, "leads", on_all, leads, "Networks on one trace")
+    if len(by_site := by_site[(by_site["subset"] == "all") & by_site["model"].isin(TITLES)]):
+        report.heading("Trained at one site, tested at the others")
+        table = pd.DataFrame(
+            {"Model": by_site["model"].map(TITLES), "n": by_site["n"], "Events": by_site["events"]}
+        )
+        table["AUC (95% CI)"] = intervals(by_site, "auc")
+        if with_paper:
+            table["Paper's AUC"] = by_site["model"].map(paper.AUC_BY_SITE)
+        report.table("by-site", table, "Patients who had any ECG at the training site are not tested on.")
+
+
+def _tables(report: Report, results: Results, with_paper: bool, is_death: bool) -> None:
+    table_1, table_2 = results.table_1.copy(), results.table_2.copy()
+    if is_death:
+        table_2 = table_2.rename(columns={"Predicted yes": _GROUPS[True], "Predicted no": _GROUPS[False]})
+    if with_paper:
+        table_1["Paper's AUC, all"] = table_1["Data"].map(paper.TABLE_1_AUC)
+        table_2["Paper's test set"] = table_2.index.map(paper.TABLE_2_TOTAL)
+    report.heading("Subgroups (Table 1)")
+    caption = f"The main model. A dash stands where there are under {FEWEST} of either outcome."
+    report.table("table-1", table_1, caption, digits={"ECGs (%)": 0})
+    report.heading("The predicted groups (Table 2)")
+    report.table("table-2", table_2, "Shares, and means ± SD, among the ECGs that have the value.")
+
+
+def _operating_point(report: Report, results: Results) -> None:
+    report.heading("Operating point (Figure 2a)")
+    caption = (
+        f"The main model on the test set. The circles mark one threshold, {results.metrics['threshold']:.3f}: the "
+        "highest sum of sensitivity and specificity on the training set."
+    )
+    report.figure("roc", figures.roc_curves(results.roc), caption)
+    names = {"subset": "ECGs", "ppv": "PPV", "npv": "NPV"}
+    points = results.metrics["operating_points"].rename(columns=lambda key: names.get(key, key.capitalize()))
+    report.table("operating-points", points)
+
+
+def _survival(report: Report, results: Results, with_paper: bool) -> None:
+    report.heading("Survival (Figure 2b)")
+    groups = {
+        f"{subset.capitalize()} ECGs": {_GROUPS[call]: curve for call, curve in curves.items()}
+        for subset, curves in results.survival.items()
+    }
+    report.figure(
+        "survival", figures.survival_curves(groups, "Survival"), "Kaplan–Meier curves with 95% bands."
+    )
+    ratios, rows = results.metrics["hazard_ratios"], []
+    for subset, curves in results.survival.items():
+        fits = ratios[ratios["subset"] == subset].set_index("split")
+        main, folds = fits.loc[MAIN], fits["hazard_ratio"].drop(MAIN).dropna()
+        row = {
+            "ECGs": subset,
+            "Hazard ratio (95% CI)": with_interval(*main[["hazard_ratio", "low", "high"]], 1),
+        }
+        row["P"] = _p(main["p"])
+        row["In the folds"] = (
+            f"{folds.mean():.1f} ({folds.min():.1f} to {folds.max():.1f})" if len(folds) else "–"
+        )
+        for call, title in _GROUPS.items():
+            median = curves[call].median if call in curves else np.nan
+            years = "not reached" if np.isinf(median) else "–" if np.isnan(median) else f"{median:.1f}"
+            row[f"Median years, {title.lower()}"] = years
+        rows.append(row | ({"Paper's hazard ratio": paper.HAZARD_RATIO[subset]} if with_paper else {}))
+    caption = (
+        "Cox models of predicted dead against predicted alive, over all of follow-up and unadjusted; for the folds, "
+        "the mean and range. A dash stands where a group has no deaths."
+    )
+    report.table("hazard-ratios", pd.DataFrame(rows), caption)
+
+
+def _calibration(report: Report, results: Results) -> None:
+    report.heading("Calibration (not in the paper)")
+    fit = results.metrics["recalibration"]
+    caption = (
+        "Tenths of the test set, with 95% intervals. Class weights keep the score from being a probability. The "
+        f"recalibration, fitted on the validation set, is logit(p) = {fit['intercept']:.3f} + {fit['slope']:.3f} × "
+        "logit(score)."
+    )
+    report.figure("calibration", figures.calibration_curves(results.calibration), caption)
+    report.table(
+        "calibration",
+        results.metrics["calibration"].rename(columns=lambda key: key.replace("_", " ").capitalize()),
+    )
+
+
+def _saliency(report: Report, results: Results) -> None:
+    report.heading("What raised the score (Extended Data Figure 4)")
+    if not results.saliency:
+        report.text("There is no true positive to explain.")
+        return
+    mean, *patients = results.saliency
+    caption = f"Guided Grad-CAM on 600 ms beats, averaged over the {len(patients)} true positives with the highest scores."
+    report.figure("saliency", saliency_page(mean), caption)
+    heaviest = [mean.traces[row] for row in np.argsort(-np.nansum(mean.weights, axis=1))[:2]]
+    maps = {"Mean": mean} | {f"Patient {number}": one for number, one in enumerate(patients[:3], start=1)}
+    report.figure("saliency-patients", saliency_rows(maps, heaviest), "The two traces with the most weight.")
+
+
+def _review(report: Report, survey: dict[str, Any], charts: dict[str, Any]) -> None:
+    report.heading("Reader survey and chart review")
+    report.text(
+        f"The folder review holds {survey['pairs']} blinded pairs of normal ECGs (a true positive and a true negative) "
+        f"and {charts['patients']} deaths after a normal ECG (missed and predicted), matched on sex and on age within "
+        f"{MATCH_YEARS} years. Keep review/keys from the readers. Fill in survey.csv and charts.csv there, and run "
+        "the same command again to have the answers tested here."
+    )
+    if "readers" in survey:
+        caption = (
+            f"Accuracy before and after teaching. Two-sided paired t test: P {_p(survey['paired_t_p'])}."
+        )
+        report.table("survey", survey["readers"], caption, digits=2)
+    if "causes" in charts:
+        caption = f"Causes of death. Fisher's exact test of the cardiac share: P {_p(charts['fisher_p'])}."
+        report.table("chart-review", charts["causes"], caption)
+
+
+def _p(value: float) -> str:
+    return "–" if np.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"

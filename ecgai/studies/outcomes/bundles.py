@@ -1,0 +1,57 @@
+"""A trained network as a weight bundle."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ecgai.datasets.cohort import Origin
+from ecgai.models.bundle import Card, TrainingData, model_arrays, save_bundle
+from ecgai.studies.outcomes.config import OutcomeExperiment
+from ecgai.studies.outcomes.networks import Network
+
+
+def save_network(
+    folder: Path,
+    network: Network,
+    config: OutcomeExperiment,
+    *,
+    origin: Origin,
+    learnt_from: pd.DataFrame,
+    threshold: float,
+    held_out: dict[str, Any],
+) -> None:
+    """`learnt_from` has the training and validation rows. Their ids are kept for an open set only."""
+    design, outcome = network.design, config.outcome.title
+    simulated = f"SIMULATED: {origin.simulated}." if origin.simulated else ""
+    data = TrainingData(
+        name=origin.name,
+        credit=origin.credit,
+        records=len(learnt_from),
+        note=" ".join([simulated, *origin.notes]).strip(),
+        record_ids=learnt_from["record"].tolist() if config.dataset and origin.credit else [],
+    )
+    inputs = "a 12-lead ECG, age and sex" if design.traces.age_sex else "a 12-lead ECG"
+    ages = learnt_from["age"]
+    card = Card(
+        name=config.name,
+        task="score",
+        description=f"{simulated} Scores {inputs} for: {outcome}.".strip(),
+        architecture=design.architecture,
+        preprocessing=design.traces.model_dump(mode="json"),
+        outputs=[outcome],
+        thresholds={outcome: threshold},
+        training_data=[*(design.start.card.training_data if design.start else ()), data],
+        experiment=config.model_dump(mode="json"),
+        held_out=held_out,
+        limits=[
+            "The score ranks ECGs. It is not a probability: both outcomes were weighted equally in training.",
+            f"Trained and tested on one cohort ({origin.name}), aged {ages.min():.0f} to {ages.max():.0f}, in "
+            f"which {learnt_from['label'].mean():.0%} of ECGs had the outcome. Check it on your own.",
+            "It needs all 12 leads in true millivolts, and reads the first 10 s.",
+        ],
+        simulated=bool(origin.simulated),
+    )
+    save_bundle(folder, card, model_arrays(network.trained.model))

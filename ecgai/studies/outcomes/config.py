@@ -1,0 +1,88 @@
+"""The keys that every study of an outcome has."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, field_validator, model_validator
+
+from ecgai.analysis.traces import Sampling
+from ecgai.datasets.cohort import DAYS_PER_YEAR
+from ecgai.datasets.cohort_table import TableOptions
+from ecgai.settings import Settings
+from ecgai.studies.experiment import Experiment
+from ecgai.training.recipe import Recipe
+
+
+class Outcome(Settings):
+    #: A yes/no column to predict. Without it, the outcome is death within `horizon_days`.
+    column: str | None = None
+    horizon_days: PositiveInt = DAYS_PER_YEAR
+    #: What reports and predictions call it.
+    name: str | None = None
+
+    @property
+    def title(self) -> str:
+        within = "1 year" if self.horizon_days == DAYS_PER_YEAR else f"{self.horizon_days} days"
+        return self.name or self.column or f"death within {within}"
+
+
+class Shares(Settings):
+    """`test` is a share of all patients, and `validation` of those left for each model."""
+
+    test: float = Field(0.4, gt=0, lt=1)
+    validation: float = Field(0.05, gt=0, lt=1)
+    #: 0 for no cross-validation.
+    folds: NonNegativeInt = 5
+    by_site: bool = True
+
+    @field_validator("folds")
+    @classmethod
+    def _leave_something_to_train_on(cls, folds: int) -> int:
+        if folds == 1:
+            raise ValueError("must be 0, or at least 2")
+        return folds
+
+
+class Augmentation(Settings):
+    #: Cut each branch at a random time, in place of its own slot.
+    slide: bool = False
+    #: The SD of the logarithm of a random gain for each trace.
+    gain: float = Field(0.0, ge=0, le=0.5)
+
+
+class OutcomeExperiment(Experiment):
+    #: An open set, looked for under --data or ECGAI_DATA. Without it, --data is the cohort itself.
+    dataset: Literal["code15", "samitrop", "ptbxl"] | None = None
+    cohort: TableOptions = TableOptions()
+    #: Draw a simulated cohort of this size.
+    simulated_patients: PositiveInt | None = None
+    #: Keep the cohort's signals, and simulate its outcomes.
+    plant_outcomes: bool = False
+    outcome: Outcome = Outcome()
+    min_age: NonNegativeFloat = 18
+    split: Shares = Shares()
+    input: Sampling = Sampling()
+    augmentation: Augmentation = Augmentation()
+    training: Recipe = Recipe()
+    #: A bundle whose branches to start from. Its network and input take the place of the experiment's.
+    init_from: str | None = None
+    #: Also train on the same ECGs with the patients' outcomes shuffled, which must give an AUC of 0.5.
+    shuffled_control: bool = False
+    bootstraps: int = Field(1000, ge=100)
+    #: How often one ECG per test patient is drawn again.
+    redraws: int = Field(50, ge=2)
+
+    @property
+    def table_options(self) -> TableOptions:
+        """`cohort`, with the outcome's column among those that are kept."""
+        flags = [*self.cohort.flags, *filter(None, [self.outcome.column])]
+        return self.cohort.model_copy(update={"flags": list(dict.fromkeys(flags))})
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.simulated_patients and (self.dataset or self.plant_outcomes):
+            raise ValueError("simulated_patients goes with neither dataset nor plant_outcomes")
+        if self.plant_outcomes and self.outcome.column:
+            raise ValueError("plant_outcomes plants deaths, so outcome.column must be empty")
+        return self

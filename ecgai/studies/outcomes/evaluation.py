@@ -1,0 +1,157 @@
+"""The statistics of a study, each as a table. `cases` has one ECG per patient, with its `label`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ecgai.clinical.statements import MEASURES, PATTERNS
+from ecgai.datasets.cohort import COMORBIDITIES, DAYS_PER_YEAR
+from ecgai.stats.bootstrap import METRICS, bootstrap
+from ecgai.stats.operating_point import operating_point
+from ecgai.stats.survival import SurvivalCurve, hazard_ratios, kaplan_meier
+from ecgai.studies.outcomes.splits import one_per_patient
+
+#: With fewer of either outcome than this, a subgroup's figures are not given.
+FEWEST = 5
+_MOST_SETTINGS = 10
+
+
+def subsets(cases: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return all ECGs, and the normal and the abnormal ones where there are enough."""
+    found = {"all": cases}
+    if "normal" in cases:
+        for name in ("normal", "abnormal"):
+            if _has_enough(part := cases[cases[name].fillna(False)]):
+                found[name] = part
+    return found
+
+
+def discrimination(cases: pd.DataFrame, scores: pd.DataFrame, resamples: int, seed: int) -> pd.DataFrame:
+    """Return AUC and average precision for each subset and model, on the ECGs that the model can score."""
+    rows = []
+    for subset, members in subsets(cases).items():
+        for model in scores:
+            known = scores[model][members.index].dropna()
+            labels = members["label"][known.index]
+            row = {"subset": subset, "model": model, "n": len(labels), "events": int(labels.sum())}
+            result = bootstrap(labels, {"": known}, resamples, seed)
+            for metric in METRICS:
+                row |= zip(
+                    (metric, f"{metric}_low", f"{metric}_high"), result.estimate("", metric), strict=True
+                )
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def differences(
+    cases: pd.DataFrame, scores: pd.DataFrame, pairs: Iterable[tuple[str, str]], resamples: int, seed: int
+) -> pd.DataFrame:
+    """Return paired differences in AUC, on the ECGs that both models can score."""
+    rows = []
+    for model, other in pairs:
+        for subset, members in subsets(cases).items():
+            both = scores.loc[members.index, [model, other]].dropna()
+            result = bootstrap(members["label"][both.index], dict(both), resamples, seed)
+            rows.append((model, other, subset, len(both), *result.difference(model, other)))
+    return pd.DataFrame(rows, columns=["model", "other", "subset", "n", "difference", "low", "high"])
+
+
+def redrawn_aucs(held_out: pd.DataFrame, scores: pd.Series, redraws: int, seed: int) -> dict[str, float]:
+    """Draw one ECG per patient again and again, and sum up the AUCs."""
+    rng, aucs = np.random.default_rng([seed, 1]), []
+    patients = pd.Series(pd.factorize(held_out["patient"])[0], held_out.index)
+    for _ in range(redraws):
+        rows = one_per_patient(patients, rng)
+        aucs.append(bootstrap(held_out["label"][rows], {"": scores[rows]}, 0).estimate("").value)
+    return {"draws": redraws, **pd.Series(aucs).agg(["mean", "std", "min", "max"]).to_dict()}
+
+
+def subgroups(cases: pd.DataFrame, scores: pd.Series, flags: Iterable[str]) -> pd.DataFrame:
+    """The paper's Table 1: AUC and average precision by setting and by comorbidity."""
+    groups = {"All": cases}
+    if "setting" in cases:
+        settings = cases["setting"].fillna("unknown").str.lower()
+        groups |= {
+            f"Setting: {name}": cases[settings == name]
+            for name in settings.value_counts().index[:_MOST_SETTINGS]
+        }
+    if known := [key for key in COMORBIDITIES if key in cases]:
+        groups |= {COMORBIDITIES[key]: cases[cases[key].fillna(False)] for key in known}
+        groups["Without the above"] = cases[(~cases[known]).fillna(False).all(axis=1)]
+    groups |= {flag: cases[cases[flag].fillna(False)] for flag in flags}
+    rows, names = [], list(subsets(cases))
+    for group, members in groups.items():
+        row = {
+            "Data": group,
+            "ECGs (%)": 100 * len(members) / len(cases),
+            "Events": int(members["label"].sum()),
+        }
+        parts = subsets(members) if _has_enough(members) else {}
+        for name in names:
+            values = [np.nan, np.nan]
+            if name in parts:
+                result = bootstrap(parts[name]["label"], {"": scores[parts[name].index]}, 0)
+                values = [result.estimate("", metric).value for metric in METRICS]
+            row |= {f"AUC, {name}": values[0], f"AUPRC, {name}": values[1]}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def characteristics(groups: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The paper's Table 2, indexed by column. Shares and means are of the ECGs that have the value."""
+
+    def spread(values: pd.Series) -> str:
+        return f"{values.mean():.0f} ± {values.std():.0f}" if values.count() > 1 else "–"
+
+    def share(values: pd.Series) -> str:
+        return f"{100 * values.mean():.1f}" if values.count() else "–"
+
+    def describe(cases: pd.DataFrame) -> dict[str, str]:
+        return {
+            "n": f"{len(cases):,}",
+            "events": f"{cases['label'].sum():,}",
+            "age": spread(cases["age"]),
+            "sex": share(cases["sex"] == "M"),
+            **{key: share(cases[key]) for key in PATTERNS if key in cases},
+            **{key: spread(cases[key]) for key in MEASURES if key in cases},
+        }
+
+    titles = {"n": "ECGs (n)", "events": "Events (n)", "age": "Age (years)", "sex": "Male (%)", **MEASURES}
+    titles |= {key: f"{title} (%)" for key, title in PATTERNS.items()}
+    frame = pd.DataFrame({name: describe(cases) for name, cases in groups.items()})
+    frame.insert(0, "Characteristic", frame.index.map(titles))
+    return frame
+
+
+def operating_points(cases: pd.DataFrame, predicted: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"subset": name, **operating_point(members["label"], predicted[members.index])}
+        for name, members in subsets(cases).items()
+    )
+
+
+def survival_by_prediction(cases: pd.DataFrame, predicted: pd.Series) -> dict[str, dict[bool, SurvivalCurve]]:
+    """Return, for each subset, the curves in years of those predicted to have the event and not to."""
+    return {
+        name: {
+            bool(call): kaplan_meier(group["follow_up_days"] / DAYS_PER_YEAR, group["died"])
+            for call, group in members.groupby(predicted[members.index])
+        }
+        for name, members in subsets(cases).items()
+    }
+
+
+def hazard_by_prediction(cases: pd.DataFrame, predicted: pd.Series) -> pd.DataFrame:
+    """Return the Cox hazard ratio of the predicted group, over all of follow-up, for each subset."""
+    fits = [
+        hazard_ratios(members["follow_up_days"], members["died"], predicted[members.index].to_frame(name))
+        for name, members in subsets(cases).items()
+    ]
+    return pd.concat(fits).rename_axis("subset").reset_index()
+
+
+def _has_enough(cases: pd.DataFrame) -> bool:
+    return FEWEST <= cases["label"].sum() <= len(cases) - FEWEST

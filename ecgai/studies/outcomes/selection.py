@@ -1,0 +1,69 @@
+"""Who enters a study, with which label, and how many fall out at each step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ecgai.datasets.store import Store
+from ecgai.errors import DataError
+from ecgai.studies.outcomes.config import Outcome
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`table` has the store's rows that enter, with a `label`; `excluded` has a `reason` for all others."""
+
+    table: pd.DataFrame
+    excluded: pd.DataFrame
+
+    @property
+    def removed(self) -> dict[str, int]:
+        return self.excluded.groupby("reason", sort=False).size().to_dict()  # type: ignore[return-value]
+
+
+def require_outcome(table: pd.DataFrame, outcome: Outcome, name: str) -> None:
+    """Refuse a cohort that cannot have the outcome. Findings may yet come from its files' statements."""
+    if outcome.column is None and "follow_up_days" not in table:
+        raise DataError(
+            f"{name}: there is no outcome. Give the columns ecg_date, death_date and last_encounter, or died and "
+            "follow_up_days (or _months, _years), by these names or in cohort.columns; or set outcome.column"
+        )
+
+
+def select(store: Store, outcome: Outcome, min_age: float) -> Selection:
+    """Apply the paper's exclusions in turn. Death on the horizon's last day counts; so does follow-up to it."""
+    table = store.table
+    require_outcome(table, outcome, store.origin.name)
+    reasons = {
+        "age or sex unknown": table["age"].isna() | table["sex"].isna(),
+        f"under {min_age:g} years old": table["age"] < min_age,
+        "reported as a poor tracing": table.get("poor_tracing", pd.Series(False, table.index)).fillna(False),
+    }
+    if outcome.column is None:
+        days, died = table["follow_up_days"], table["died"].fillna(False)
+        label = died & (days <= outcome.horizon_days)
+        reasons["no follow-up recorded"] = days.isna() | table["died"].isna()
+        reasons[f"alive, with under {outcome.horizon_days} days of follow-up"] = ~died & (
+            days < outcome.horizon_days
+        )
+    else:
+        flags = [name for name in table if pd.api.types.is_bool_dtype(table[name])]
+        if outcome.column not in flags:
+            raise DataError(
+                f"{store.origin.name}: there is no yes/no column {outcome.column!r}; "
+                f"it has {', '.join(map(str, flags)) or 'none'}"
+            )
+        label = table[outcome.column]
+        reasons["the outcome is unknown"] = label.isna()
+    remains, excluded = pd.Series(True, table.index), [store.excluded]
+    for reason, applies in reasons.items():
+        leaving = remains & applies.astype(bool)
+        excluded.append(table.loc[leaving, ["record"]].assign(reason=reason, detail=""))
+        remains &= ~leaving
+    selection = Selection(table[remains].assign(label=label[remains].astype(bool)), pd.concat(excluded))
+    if selection.table.empty:
+        counts = "; ".join(f"{count:,} {reason}" for reason, count in selection.removed.items())
+        raise DataError(f"{store.origin.name}: no ECG is left after the exclusions ({counts})")
+    return selection

@@ -1,0 +1,105 @@
+"""The paper's splits, all by patient: M0, the folds M1 to M5, and one site against the others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ecgai.datasets.splits import split_by_patient
+from ecgai.errors import DataError
+from ecgai.studies.outcomes.config import Shares
+
+MAIN, BY_SITE = "M0", "site"
+
+
+@dataclass(frozen=True)
+class Split:
+    """Rows of the cohort's table. `test` is one random ECG of each patient in `held_out`."""
+
+    name: str
+    train: pd.Index
+    validation: pd.Index
+    held_out: pd.Index
+    test: pd.Index
+
+    @property
+    def parts(self) -> dict[str, pd.Index]:
+        return {"train": self.train, "validation": self.validation, "test": self.test}
+
+    def check(self, table: pd.DataFrame) -> None:
+        """Raise `DataError` if a patient is in two parts, or a part lacks either outcome."""
+        people = pd.concat(
+            table["patient"][rows].drop_duplicates() for rows in (self.train, self.validation, self.held_out)
+        )
+        if shared := people[people.duplicated()].nunique():
+            raise DataError(f"split {self.name}: {shared} patients are in more than one part")
+        for part, rows in self.parts.items():
+            if (events := int(table["label"][rows].sum())) in (0, len(rows)):
+                raise DataError(
+                    f"split {self.name}: the {part} part has {events} events in {len(rows)} ECGs, and needs both "
+                    f"outcomes (the cohort has {table['label'].sum():,} events in {len(table):,} ECGs)"
+                )
+
+
+def one_per_patient(patients: pd.Series, rng: np.random.Generator) -> pd.Index:
+    """Draw one row of each patient, all of theirs being equally likely."""
+    return patients.iloc[rng.permutation(len(patients))].drop_duplicates().index.sort_values()
+
+
+def make_split(
+    name: str, table: pd.DataFrame, learn: pd.Index, held_out: pd.Index, share: float, seed: int
+) -> Split:
+    """Set a `share` of the patients in `learn` aside for validation, draw the test ECGs, and check all."""
+    part = _deal(table.loc[learn], {"train": 1 - share, "validation": share}, seed + 1)
+    test = one_per_patient(table["patient"][held_out], np.random.default_rng(seed))
+    split = Split(name, learn[part == "train"], learn[part == "validation"], held_out, test)
+    split.check(table)
+    return split
+
+
+def paper_splits(table: pd.DataFrame, shares: Shares, seed: int) -> list[Split]:
+    """Return M0, then the folds, which lie within M0's training and validation patients."""
+    is_test = _deal(table, {"learn": 1 - shares.test, "test": shares.test}, seed) == "test"
+    learn = table.index[~is_test]
+    splits = [make_split(MAIN, table, learn, table.index[is_test], shares.validation, seed)]
+    if names := [f"M{number + 1}" for number in range(shares.folds)]:
+        fold = _deal(table.loc[learn], dict.fromkeys(names, 1.0), seed + 2)
+        try:
+            for name in names:
+                splits.append(
+                    make_split(name, table, learn[fold != name], learn[fold == name], shares.validation, seed)
+                )
+        except DataError as error:
+            raise DataError(f"{error}; set split.folds lower, or to 0") from None
+    return splits
+
+
+def site_split(table: pd.DataFrame, share: float, seed: int) -> tuple[Split, str]:
+    """Train at the site with most ECGs, test on patients who were never there, and name that site."""
+    if "site" not in table or table["site"].nunique() < 2:
+        raise DataError("the cohort does not name two sites")
+    largest = str(table["site"].value_counts().sort_index().idxmax())
+    is_there = table["site"] == largest
+    elsewhere = table["site"].notna() & ~table["patient"].isin(table["patient"][is_there])
+    return make_split(BY_SITE, table, table.index[is_there], table.index[elsewhere], share, seed), largest
+
+
+def membership(table: pd.DataFrame, splits: list[Split]) -> pd.DataFrame:
+    """Return each ECG's part in every split, with all else that a resumed run must find unchanged."""
+    frame = table[["record", "patient", "label", "age", "sex", "digest"]].copy()
+    for split in splits:
+        column = "split" if split.name == MAIN else split.name
+        frame[column] = ""
+        for part, rows in (
+            ("train", split.train),
+            ("validation", split.validation),
+            ("test", split.held_out),
+        ):
+            frame.loc[rows, column] = part
+    return frame
+
+
+def _deal(table: pd.DataFrame, shares: dict[str, float], seed: int) -> np.ndarray:
+    return split_by_patient(table["patient"], shares, seed, strata=table["label"])

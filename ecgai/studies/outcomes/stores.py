@@ -1,0 +1,57 @@
+"""From an experiment and --data to the store that the study reads."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ecgai.datasets.adapters import open_cohort
+from ecgai.datasets.cohort import Cohort
+from ecgai.datasets.download import locate
+from ecgai.datasets.prepare import fingerprint, prepare
+from ecgai.datasets.simulated_cohort import simulate_cohort
+from ecgai.datasets.store import Store, is_store
+from ecgai.errors import ConfigError
+from ecgai.studies.outcomes.config import OutcomeExperiment
+from ecgai.studies.outcomes.selection import require_outcome
+from ecgai.studies.run import Run
+
+
+@contextmanager
+def staged_store(config: OutcomeExperiment, data: Path | None, run: Run) -> Iterator[tuple[Store, Path]]:
+    """Yield the store, and the folder that it will be in after the block.
+
+    A new store moves into the run folder only if the block, which checks it and begins the run, succeeds.
+    """
+    if data and config.simulated_patients:
+        raise ConfigError(f"{config.name} draws its own cohort, and takes no --data")
+    if data and is_store(data):
+        yield Store.open(data), data
+        return
+    cohort, kept = _cohort(config, data), run.folder / "store"
+    if not config.plant_outcomes:
+        require_outcome(cohort.table, config.outcome, cohort.origin.name)
+    if kept.exists():
+        store = Store.open(kept)
+        if store.fingerprint != fingerprint(cohort):
+            raise ConfigError(f"{run.folder}: holds a run on other data; choose another --out")
+        yield store, kept
+        return
+    run.folder.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".store-", dir=run.folder.parent) as scratch:
+        store = prepare(cohort, Path(scratch) / "store")
+        yield store, kept
+        shutil.move(store.folder, kept)
+
+
+def _cohort(config: OutcomeExperiment, data: Path | None) -> Cohort:
+    if config.simulated_patients:
+        return simulate_cohort(config.simulated_patients, config.seed)
+    if config.dataset and not (data and data.is_file()):
+        data = locate(config.dataset, data)
+    if data is None:
+        raise ConfigError(f"{config.name} needs --data: a cohort table, a store or an open set's folder")
+    return open_cohort(data, config.table_options)
