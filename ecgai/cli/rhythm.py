@@ -1,0 +1,56 @@
+"""`ecgai rhythm`"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+from ecgai.cli.batch import Inputs, Result, run_batch
+from ecgai.cli.options import Fs, Json, Leads, OutTable, Paths, Units, Weights
+
+_MOST_EPISODES_PRINTED = 12
+
+
+def rhythm(
+    paths: Paths,
+    weights: Weights = "rhythm-12",
+    lead: Annotated[str | None, typer.Option(help="The lead to read; by default II.")] = None,
+    as_json: Json = False,
+    out: OutTable = None,
+    fs: Fs = None,
+    units: Units = None,
+    leads: Leads = None,
+) -> None:
+    """Name the rhythm every 1.28 s, in a strip or a Holter recording, with episodes and burden."""
+    from ecgai.analysis.rhythm import RhythmClassifier
+    from ecgai.analysis.weights import load_for_task
+
+    classifier = load_for_task(weights, RhythmClassifier)
+
+    def columns(result: Result) -> Result:
+        burden = {f"burden_{name}": result["burden"].get(name, 0.0) for name in classifier.card.outputs}
+        return {key: result[key] for key in ("label", "lead", "simulated_training")} | burden
+
+    run_batch(
+        Inputs(paths, fs, units, leads),
+        lambda recording: classifier.predict([recording], lead)[0].as_dict(),
+        as_json=as_json,
+        out=out,
+        lines=_lines,
+        columns=columns,
+    )
+
+
+def _lines(result: Result) -> Iterator[str]:
+    training = " (weights trained partly on simulated strips)" if result["simulated_training"] else ""
+    yield f"{result['label']} in lead {result['lead']}{training}"
+    episodes = result["episodes"]
+    if len(episodes) <= _MOST_EPISODES_PRINTED:
+        for episode in episodes:
+            yield f"{episode['rhythm']:<12}{episode['start_s']:8.2f} to {episode['end_s']:.2f} s"
+        return
+    for name, share in result["burden"].items():
+        lengths = [episode["end_s"] - episode["start_s"] for episode in episodes if episode["rhythm"] == name]
+        yield f"{name:<12}{share:7.2%}  episodes {len(lengths):<6}longest {max(lengths):.0f} s"

@@ -1,0 +1,1 @@
+"""The rhythm study of Hannun et al. 2019."""

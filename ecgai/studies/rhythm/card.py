@@ -1,0 +1,121 @@
+"""The card of newly trained rhythm weights."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ecgai.analysis.rhythm import Postprocessing
+from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.datasets.catalogue import CATALOGUE
+from ecgai.datasets.rhythm_labels import RHYTHMS, LabelledRecord
+from ecgai.models.bundle import Architecture, Card, TrainingData
+from ecgai.studies.rhythm.config import Config
+
+Records = Mapping[str, Sequence[LabelledRecord]]
+#: A class with fewer real patients than this rests on the simulator.
+_ENOUGH_PATIENTS = 20
+_SIMULATOR = TrainingData(
+    name="simulator",
+    credit="ecgai's rhythm simulator",
+    note="Simulated conduction, with waves from the training records of ptbxl, cinc2017 and mitdb.",
+)
+
+
+def new_card(
+    config: Config, preprocessing: Preprocessing, training: Records, validation: Records, start: Card | None
+) -> Card:
+    arguments = start.architecture.arguments if start else config.model.model_dump()
+    data = _training_data(config, training, validation, start)
+    patients = {
+        name: len(
+            {
+                (source, record.patient)
+                for source, records in training.items()
+                for record in records
+                if any(episode.rhythm == name for episode in record.episodes)
+            }
+        )
+        for name in config.classes
+    }
+    if "simulator" in config.train_on:
+        resting = [name for name in config.classes if name in RHYTHMS]
+    else:
+        resting = Postprocessing.model_validate(start.postprocessing).simulated_classes if start else []
+    resting = [name for name in config.classes if name in resting and patients[name] < _ENOUGH_PATIENTS]
+    experiment = config.model_dump(mode="json")
+    # A folder's name is enough, and the rest of its path is private to the machine.
+    experiment["init_from"] = config.init_from and Path(config.init_from).name
+    return Card(
+        name=config.name,
+        task="rhythm",
+        description=f"{_subject(config)} every {preprocessing.interval_s:.3g} s (after Hannun 2019)",
+        architecture=Architecture(
+            name="rhythm_resnet", arguments={**arguments, "classes": len(config.classes)}
+        ),
+        preprocessing=preprocessing.model_dump(),
+        postprocessing=Postprocessing(simulated_classes=resting).model_dump(),
+        outputs=config.classes,
+        training_data=data,
+        experiment=experiment,
+        limits=_limits(config, preprocessing, patients, resting),
+        simulated="simulator" in config.train_on or bool(start and start.simulated),
+    )
+
+
+def _subject(config: Config) -> str:
+    return "Normal, AF, other or noisy" if config.is_challenge else f"One of {len(config.classes)} rhythms"
+
+
+def _training_data(
+    config: Config, training: Records, validation: Records, start: Card | None
+) -> list[TrainingData]:
+    entries = {}
+    for entry in start.training_data if start else ():
+        note = (
+            entry.note
+            if entry.note.startswith("Through ")
+            else f"Through {start and start.name}. {entry.note}"
+        )
+        entries[entry.name] = entry.model_copy(update={"note": note.strip()})
+    for source, records in training.items():
+        seen = {record.name for record in (*records, *validation.get(source, ()))}
+        seen.update(entries[source].record_ids if source in entries else ())
+        entries[source] = TrainingData(
+            name=source,
+            credit=CATALOGUE[source].credit if source in CATALOGUE else "The user's own records",
+            records=sum(any(e.rhythm in config.classes for e in record.episodes) for record in records),
+            # A site's file names may identify its patients.
+            record_ids=sorted(seen) if source in CATALOGUE else [],
+        )
+    if config.augmentation.noise or "simulator" in config.train_on:
+        entries["nstdb"] = TrainingData(
+            name="nstdb", credit=CATALOGUE["nstdb"].credit, note="Added as noise."
+        )
+    if "simulator" in config.train_on:
+        entries["simulator"] = _SIMULATOR
+    return list(entries.values())
+
+
+def _limits(
+    config: Config, preprocessing: Preprocessing, patients: Mapping[str, int], resting: list[str]
+) -> list[str]:
+    limits = []
+    if resting:
+        counts = ", ".join(f"{name} ({patients[name]})" for name in resting)
+        limits.append(
+            f"These classes rest on simulated strips (real training patients in brackets): {counts}."
+        )
+    if absent := [name for name in config.classes if not patients[name] and name not in resting]:
+        limits.append(f"This training had no example of {', '.join(absent)}.")
+    if config.is_challenge:
+        limits.append("Every interval learnt its record's label, so use the majority vote, not the episodes.")
+        limits.append("CinC 2017 names no patients, so it is split by record.")
+    elif set(config.classes) <= set(RHYTHMS):
+        limits.append(
+            "There is no class for pacing, ventricular fibrillation, asystole or single ectopic beats; "
+            "they are given one of the other names."
+        )
+    if preprocessing.scaling == "standard":
+        limits.append("It depends on gain and polarity: records must be like those that it was trained on.")
+    return limits

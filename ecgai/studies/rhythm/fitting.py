@@ -1,0 +1,120 @@
+"""Training the network on an experiment's records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.datasets.download import locate
+from ecgai.datasets.nstdb import noise_recordings
+from ecgai.errors import DataError
+from ecgai.models.backend import keras
+from ecgai.models.bundle import Bundle, Card, assign_arrays
+from ecgai.studies.rhythm.augment import Augmenter
+from ecgai.studies.rhythm.batches import Batch, Batcher, Sampler, TrackSampler
+from ecgai.studies.rhythm.config import Augmentation, Config
+from ecgai.studies.rhythm.simulation import build_simulator, simulated_sampler
+from ecgai.studies.rhythm.sources import Track
+from ecgai.training.loop import Trained, train
+
+Tracks = Mapping[str, Sequence[Track]]
+_OUTPUT_LAYER = "rhythm"
+_NOISE_FOR_TRAINING = 0.8
+
+
+def with_training_scale(preprocessing: Preprocessing, training: Tracks) -> Preprocessing:
+    """Fill in the mean and SD that standard scaling needs."""
+    if preprocessing.scaling != "standard":
+        return preprocessing
+    signals = [track.signal for tracks in training.values() for track in tracks]
+    count = sum(signal.size for signal in signals)
+    mean = sum(signal.sum(dtype=np.float64) for signal in signals) / count
+    variance = sum(np.square(signal - mean).sum() for signal in signals) / count
+    return preprocessing.model_copy(update={"mean_mv": float(mean), "sd_mv": float(np.sqrt(variance))})
+
+
+def fit(
+    config: Config,
+    training: Tracks,
+    validation: Tracks,
+    *,
+    card: Card,
+    start: Bundle | None,
+    data: Path | None,
+    checkpoint: Path,
+) -> Trained:
+    """Train on `training`, keeping the epoch with the lowest loss on `validation`, which is not augmented."""
+    preprocessing = Preprocessing.model_validate(card.preprocessing)
+    needs_noise = config.augmentation.noise > 0 or "simulator" in config.train_on
+    training_noise, validation_noise = _noise(data, preprocessing) if needs_noise else ({}, {})
+
+    def epochs(tracks: Tracks, noise: Mapping[str, NDArray], is_training: bool) -> _Epochs:
+        augmenter = Augmenter(config.augmentation if is_training else Augmentation(), noise, preprocessing.fs)
+        batcher = Batcher(config.classes, preprocessing, augmenter, config.training.batch_size)
+        return _Epochs(config, batcher, tracks, data, is_training)
+
+    def build() -> keras.Model:
+        model = card.architecture.build()
+        if start:
+            assign_arrays(
+                model, start.arrays(), () if start.card.outputs == config.classes else (_OUTPUT_LAYER,)
+            )
+        return model
+
+    fixed = list(epochs(validation, validation_noise, False)(np.random.default_rng(config.seed)))
+    return train(
+        build,
+        config.training,
+        loss=keras.losses.sparse_categorical_crossentropy,
+        training_batches=epochs(training, training_noise, True),
+        validation_batches=lambda: fixed,
+        checkpoint=checkpoint,
+        seed=config.seed,
+    )
+
+
+class _Epochs:
+    """Called with a generator, yields one epoch of batches."""
+
+    def __init__(
+        self, config: Config, batcher: Batcher, tracks: Tracks, data: Path | None, is_training: bool
+    ) -> None:
+        self.crops, self.batcher, self.is_training = config.crops, batcher, is_training
+        labelled = {
+            source: kept
+            for source, members in tracks.items()
+            if (kept := [track for track in members if (track.labels(config.classes) >= 0).any()])
+        }
+        if not labelled:
+            raise DataError(
+                f"too few patients: no {'training' if is_training else 'validation'} record has labels"
+            )
+        self.tracks = [track for members in labelled.values() for track in members]
+        self.samplers: dict[str, Sampler] = {}
+        if config.crops:
+            self.samplers = {
+                source: TrackSampler(members, config.classes) for source, members in labelled.items()
+            }
+        if "simulator" in config.train_on:
+            simulator = build_simulator(tracks, batcher.augmenter.noise, data, batcher.preprocessing.fs)
+            self.samplers["simulator"] = simulated_sampler(simulator)
+
+    def __call__(self, rng: np.random.Generator) -> Iterator[Batch]:
+        if self.crops is None:
+            return self.batcher.whole_records(self.tracks, rng)
+        count = self.crops.per_epoch if self.is_training else self.crops.validation
+        return self.batcher.crops(self.samplers, self.crops, count, rng)
+
+
+def _noise(data: Path | None, preprocessing: Preprocessing) -> tuple[dict[str, NDArray], dict[str, NDArray]]:
+    """Return the early part of each noise recording, for training, and the rest."""
+    training, validation = {}, {}
+    for kind, ecg in noise_recordings(locate("nstdb", data)).items():
+        noise = preprocessing.condition(ecg.signal, ecg.fs)
+        early, late = np.split(noise - noise.mean(axis=0), [round(_NOISE_FOR_TRAINING * len(noise))])
+        training[kind], validation[kind] = early.T.ravel(), late.T.ravel()
+    return training, validation

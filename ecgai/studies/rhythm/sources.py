@@ -1,0 +1,187 @@
+"""Finding, splitting and reading the labelled records that an experiment names."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
+from ecgai.datasets import chapman, cinc2017, mitdb, ptbxl
+from ecgai.datasets.download import locate
+from ecgai.datasets.episode_table import episode_records
+from ecgai.datasets.irhythm import irhythm_records
+from ecgai.datasets.rhythm_labels import Episode, LabelledRecord, labels_at, throughout
+from ecgai.datasets.splits import split_by_patient
+from ecgai.errors import DataError, SignalError
+from ecgai.io import read
+from ecgai.models.bundle import Card
+from ecgai.progress import say, track
+from ecgai.studies.rhythm.config import Config
+
+#: The single leads that are taken from a 12-lead record.
+LEADS_OF_TWELVE = ("II", "I", "III", "aVR", "aVF", "V1", "V3", "V5")
+_CHAPMAN_RHYTHMS = {
+    **dict.fromkeys(chapman.SINUS_RHYTHMS, "SINUS"),
+    **dict.fromkeys(chapman.FIBRILLATION_OR_FLUTTER, "AF"),
+    **dict.fromkeys(("SVT", "AT", "AVNRT", "AVRT"), "SVT"),
+}
+
+
+@dataclass(frozen=True)
+class Track:
+    """A record that has been read and conditioned: leads × samples, with the lead that is scored first."""
+
+    source: str
+    record: LabelledRecord
+    signal: NDArray[np.float32]
+    fs: float
+
+    @property
+    def duration_s(self) -> float:
+        return self.signal.shape[1] / self.fs
+
+    @property
+    def intervals(self) -> int:
+        return self.signal.shape[1] // INTERVAL
+
+    def labels(self, classes: Sequence[str]) -> NDArray[np.int64]:
+        return interval_truth(self.record.episodes, self.intervals, INTERVAL / self.fs, classes)
+
+
+def interval_truth(
+    episodes: Sequence[Episode], intervals: int, interval_s: float, classes: Sequence[str]
+) -> NDArray[np.int64]:
+    """Round episodes to the nearest interval boundary. An interval shared equally goes to the earlier one."""
+    middles = (np.arange(intervals) + (INTERVAL - 1) / (2 * INTERVAL)) * interval_s
+    return labels_at(episodes, middles, classes)
+
+
+def find_records(source: str, data: Path | None, config: Config) -> list[LabelledRecord]:
+    """Return a source's records, labelled in the experiment's classes."""
+    if source == "episodes":
+        if data is None:
+            raise DataError("give the episode table, or the folder that holds episodes.csv, as --data")
+        return episode_records(data, config.classes, config.lead)
+    records = _public_records(source, locate(source, data))
+    if source == "cinc2017" and not config.is_challenge:
+        renamed = [cinc2017.AS_RHYTHM.get(record.episodes[0].rhythm) for record in records]
+        records = [
+            replace(r, episodes=throughout(name) if name else [])
+            for r, name in zip(records, renamed, strict=True)
+        ]
+    if not any(episode.rhythm in config.classes for record in records for episode in record.episodes):
+        raise DataError(f"{source}: no record has any of the classes {' '.join(config.classes)}")
+    return records
+
+
+def _public_records(source: str, folder: Path) -> list[LabelledRecord]:
+    if source == "ptbxl":
+        table = ptbxl.ptbxl_records(folder)
+        table = table.assign(rhythm=table["codes"].map(ptbxl.stated_rhythm))
+    elif source == "chapman":
+        table = chapman.chapman_records(folder)
+        table = table.assign(patient=table["record"], rhythm=table["rhythm"].map(_CHAPMAN_RHYTHMS))
+    elif source == "irhythm":
+        return irhythm_records(folder)
+    else:
+        adapters = {
+            "cinc2017": cinc2017.cinc2017_records,
+            "mitdb": mitdb.mitdb_records,
+            "vfdb": mitdb.vfdb_records,
+        }
+        return adapters[source](folder)
+    return [
+        LabelledRecord(
+            row.record, row.patient, partial(read, row.path), throughout(row.rhythm), LEADS_OF_TWELVE
+        )
+        for row in table.dropna(subset="rhythm").itertuples()
+    ]
+
+
+def deal(records: Sequence[LabelledRecord], shares: Mapping[str, float], seed: int) -> list[str]:
+    """Split by patient, each stratum alike. A record's stratum is its rarest rhythm."""
+    # Strata are ranked by size alone, so renaming CinC's labels leaves its split as it is.
+    rhythms = [{episode.rhythm for episode in record.episodes} or {""} for record in records]
+    counts = Counter(rhythm for present in rhythms for rhythm in present)
+    strata = [-min(counts[rhythm] for rhythm in present) for present in rhythms]
+    shares = {name: share for name, share in shares.items() if share > 0}
+    return split_by_patient([record.patient for record in records], shares, seed, strata).tolist()
+
+
+def read_tracks(source: str, records: Sequence[LabelledRecord], preprocessing: Preprocessing) -> list[Track]:
+    tracks = []
+    for record in track(records, f"reading {source}"):
+        ecg = record.read()
+        # MIT-BIH 114 has MLII second.
+        leads = record.leads or sorted(ecg.leads, key=lambda lead: lead not in ("II", "MLII"))
+        try:
+            samples = ecg.select(leads).signal
+        except SignalError as error:
+            raise DataError(f"{ecg.source}: {error}") from error
+        if not (np.fmax.reduce(samples) > np.fmin.reduce(samples)).any():
+            raise DataError(f"{ecg.source}: there is no ECG signal in lead {', '.join(leads)}")
+        if ecg.duration_s < preprocessing.interval_s:
+            raise DataError(f"{ecg.source}: {ecg.duration_s:.2f} s is shorter than one interval")
+        signal = np.ascontiguousarray(preprocessing.condition(samples, ecg.fs).T)
+        tracks.append(Track(source, record, signal, preprocessing.fs))
+    return tracks
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Each source's records, and the split of each: "train", "validation", "test", "fold N" or "seen"."""
+
+    records: dict[str, list[LabelledRecord]]
+    splits: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, config: Config, data: Path | None, inherited: Card | None) -> Cohort:
+        """Find and split the records. No patient is tested whom the `inherited` weights have seen."""
+        seen = {entry.name: set(entry.record_ids) for entry in inherited.training_data} if inherited else {}
+        records, splits = {}, {}
+        for source in (*config.train_on, *config.test_on):
+            if source == "simulator":
+                continue
+            records[source] = members = find_records(source, data, config)
+            is_split = source in config.train_on
+            dealt = deal(members, _shares(config), config.seed) if is_split else ["test"] * len(members)
+            known = {record.patient for record in members if record.name in seen.get(source, ())}
+            splits[source] = [
+                "seen" if record.patient in known and split not in ("train", "validation") else split
+                for record, split in zip(members, dealt, strict=True)
+            ]
+            if left_out := splits[source].count("seen"):
+                say(f"{source}: {left_out} records are not tested: the weights have seen their patients")
+        return cls(records, splits)
+
+    def part(self, *splits: str) -> dict[str, list[LabelledRecord]]:
+        """Return the records of these splits, by source."""
+        chosen = {
+            source: [
+                record for record, split in zip(members, self.splits[source], strict=True) if split in splits
+            ]
+            for source, members in self.records.items()
+        }
+        return {source: members for source, members in chosen.items() if members}
+
+    def membership(self) -> pd.DataFrame:
+        rows = [
+            (source, f"{source}/{record.name}", f"{source}/{record.patient}", split)
+            for source, members in self.records.items()
+            for record, split in zip(members, self.splits[source], strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["source", "record", "patient", "split"])
+
+
+def _shares(config: Config) -> dict[str, float]:
+    if config.folds:
+        return {f"fold {number + 1}": 1 for number in range(config.folds)}
+    held_out = config.split.model_dump()
+    return {"train": round(1 - sum(held_out.values()), 9), **held_out}
