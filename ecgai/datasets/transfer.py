@@ -1,4 +1,4 @@
-"""Fetching a file over HTTP so that it can resume, and unpacking an archive so that it stays in its folder."""
+"""Downloads that resume, and archives that unpack only into their own folder."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def fetch(url: str, target: Path, max_bytes: int) -> None:
                     return None
                 target.write_bytes(b"")
             # Another try is worth it only if this one got somewhere; offline, the first must say so at once.
-            elif not attempts_left or target.stat().st_size == before:
+            elif not attempts_left or target.stat().st_size <= before:
                 raise _failure(url, error) from error
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any
@@ -15,16 +16,21 @@ MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n",
 _TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "ja", "oui", "sí", "si", "sim", "verdadero"}
 _FALSE = {"0", "false", "f", "no", "n", "falsch", "faux", "nein", "non", "não", "falso"}
 _UNKNOWN_SEX = {"u", "unknown", "o", "other", "x"}
-_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _CLOCK = re.compile(
-    r"(?:,?\s+|T|:)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$",
+    r"(?:,?\s+|T|:)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?"
+    r"\s*(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4})\b")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?",
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?",
         re.ASCII,
     )
     for mark, other in (".,", ",.")
@@ -35,15 +41,22 @@ def as_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
+def parse_text(cell: Any) -> str:
+    """macOS stores an accent as a separate character, which would make one label two."""
+    return unicodedata.normalize("NFC", as_text(cell))
+
+
 def _without_zero_fraction(cell: Any) -> str:
     """A column of whole numbers with a gap comes out of pandas as 1.0, 2.0, ..."""
-    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", as_text(cell))
+    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", parse_text(cell))
 
 
 def parse_id(cell: Any) -> str:
     is_rounded = isinstance(cell, float) and abs(cell) >= 1e15
     if is_rounded or re.fullmatch(r"\d(?:[.,]\d+)?[eE]\+\d+", as_text(cell)):
         raise ValueError("is an id that a spreadsheet has rounded; export the column as text")
+    if as_text(cell).lower().rstrip(":") in ("total", "totals", "grand total", "sum", "summe", "gesamt"):
+        raise ValueError("begins a row of totals, not a record; delete that row")
     # ="007" is how exports keep Excel from dropping the zeros.
     return re.sub(r'^="(.*)"$', r"\1", _without_zero_fraction(cell))
 
@@ -55,6 +68,11 @@ def parse_boolean(cell: Any) -> bool:
     return word in _TRUE
 
 
+def sex_code(cell: Any) -> str:
+    word = _without_zero_fraction(cell).lower()
+    return {"true": "1", "false": "0"}.get(word, word)
+
+
 def is_sex_code(code: str, male: str) -> bool:
     """Whether `code` can be the female beside `male`: 9 beside 1 is more likely "unknown"."""
     if male.isdigit():
@@ -63,7 +81,7 @@ def is_sex_code(code: str, male: str) -> bool:
 
 
 def parse_sex_cell(cell: Any, male: str | None, female: str | None) -> str | None:
-    word = _without_zero_fraction(cell).lower()
+    word = sex_code(cell)
     if word in (male, female):
         return "M" if word == male else "F"
     if sex := parse_sex(word):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError, SignalError
@@ -20,15 +21,18 @@ _NOT_ECG = re.compile(
 )
 
 
+@lru_cache(256)
 def names_a_lead(label: str) -> bool:
     """Whether `label` says where the electrodes were, as "aVR" does and "ECG1" does not."""
     return bool(_LEAD.fullmatch(canonical_lead(label)))
 
 
+@lru_cache(256)
 def names_an_ecg(label: str) -> bool:
     return names_a_lead(label) or bool(_OTHER_ECG.search(label.strip()) and not _ABOUT_ECG.search(label))
 
 
+@lru_cache(256)
 def is_voltage(unit: str) -> bool:
     try:
         millivolts_per(unit)
@@ -38,7 +42,7 @@ def is_voltage(unit: str) -> bool:
 
 
 def ecg_channels(labels: Sequence[str], units: Sequence[str]) -> list[int]:
-    """Return the channels that are named as ECG or, if none is, those that nothing marks as another signal."""
+    """Return the channels named as ECG or, if none is, those that nothing marks as another signal."""
     named = [i for i, label in enumerate(labels) if names_an_ecg(label)]
     if named:
         return (

@@ -14,8 +14,22 @@ _MARKS = (
 )
 
 
+#: An error handler that reads whatever is not UTF-8 as Windows-1252, be it the whole file or one pasted word.
+LEGACY = "ecgai-windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    data = error.object[error.start : error.end]
+    return data.decode("cp1252", errors="replace") if error.encoding == "utf-8" else "\ufffd", error.end
+
+
+codecs.register_error(LEGACY, _as_windows_1252)
+
+
 def detect_encoding(start: bytes) -> str:
-    """Name the encoding of a file that begins with `start`: Unicode where it fits, else Windows-1252."""
+    """Name the Unicode encoding of a file that begins with `start`. Use it with ``errors=LEGACY``."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -24,16 +38,12 @@ def detect_encoding(start: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > 0.7 * len(even) and 0 not in odd:
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8"
 
 
 def decode(data: bytes) -> str:
     """Return `data` as text. Bytes that its encoding lacks become U+FFFD."""
-    return data.decode(detect_encoding(data), errors="replace").lstrip("\ufeff")
+    return data.decode(detect_encoding(data), errors=LEGACY).lstrip("\ufeff")
 
 
 def is_binary(text: str) -> bool:

@@ -23,7 +23,7 @@ _HEADER_SEARCH_ROWS = 50
 _PRIVATE_COLUMN = re.compile(r"birth|born|dob|geb|nasc|naiss|(?<!file)(?<!record)name")
 _USUAL_DECIMAL = {",": ".", "\t": ".", "|": ".", "\x1f": ".", ";": ","}
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
-_SIGNED_NUMBER = re.compile(r"[-+](?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_SIGNED_NUMBER = re.compile(r"[-+](?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 def read_table(
@@ -125,7 +125,7 @@ class Table:
 
     def text(self, column: str, *, required: bool = False) -> pd.Series:
         """Return trimmed text. Only an empty cell is missing (None): "NA" and "-" may be labels."""
-        return self._parse(column, cells.as_text, object, required, missing={""})
+        return self._parse(column, cells.parse_text, object, required, missing={""})
 
     def ids(self, column: str, *, required: bool = True) -> pd.Series:
         """Return identifiers as text, with their leading zeros; 15709.0 gives "15709"."""
@@ -159,8 +159,8 @@ class Table:
         """Return "M", "F" or None. Codes such as 0/1 need `male_code`; the commonest other code is female."""
         male = female = None
         if self._male_code is not None:
-            male = cells.parse_id(self._male_code).lower()
-            counts = Counter(cells.parse_id(cell).lower() for cell in self._cells(column))
+            male = cells.sex_code(self._male_code)
+            counts = Counter(map(cells.sex_code, self._cells(column)))
             codes = [code for code, _ in counts.most_common() if code not in {male, *cells.MISSING}]
             # Beside 1, either 0 or 2 can mean female; if both occur, the rarer is refused.
             female = next((code for code in codes if cells.is_sex_code(code, male)), None)
@@ -224,7 +224,7 @@ class Table:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s_.-]+", "", name).lstrip("#").casefold()
+    return re.sub(r"[\s_.-]+", "", cells.parse_text(name)).lstrip("#").casefold()
 
 
 def _extent(row: Sequence[Any]) -> int:

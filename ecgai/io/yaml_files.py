@@ -19,10 +19,16 @@ _INT, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
 class _Loader(yaml.SafeLoader):
     """YAML 1.1 reads 010 as eight, 1:30 as ninety and 1e-5 as text, so the number rules are replaced."""
 
-    yaml_implicit_resolvers = {  # noqa: RUF012
+    yaml_implicit_resolvers = {
         first: [(tag, pattern) for tag, pattern in resolvers if tag not in (_INT, _FLOAT)]
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
+
+    def fetch_more_tokens(self) -> None:
+        # The scanner slows with every open bracket, so depth is checked before there are nodes to check.
+        if self.flow_level > limits.MAX_DEPTH:
+            raise RecursionError
+        super().fetch_more_tokens()
 
 
 _Loader.add_implicit_resolver(

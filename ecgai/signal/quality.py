@@ -130,7 +130,9 @@ def _clipping(names: list[str], leads: list[NDArray], highs: NDArray, lows: NDAr
             if (count := np.count_nonzero(at_rail)) < max(_CLIPPED_S * fs, 6):
                 continue
             span = top[index] - bottom[index]
-            is_plateau = np.count_nonzero(at_rail[1:] & at_rail[:-1]) >= count / 3
+            visits = count - np.count_nonzero(at_rail[1:] & at_rail[:-1])
+            # One short plateau proves nothing: many records end by holding their last value.
+            is_plateau = visits <= 2 * count / 3 and (visits > 1 or count > _BLOCK_S * fs)
             # A noiseless baseline can be the extreme too.
             is_baseline = abs(np.nanmedian(lead[:: len(lead) // 10_000 + 1]) - rail) < 0.1 * span
             distance = np.abs(lead - rail)
@@ -176,7 +178,8 @@ def _limb_relations(leads: dict[str, NDArray]) -> list[str]:
             broken.append(limbs[triple[2]])
     if not broken:
         return []
+    where = ", ".join(dict.fromkeys(broken))
     return [
-        f"the limb leads break Einthoven's and Goldberger's relations (in {', '.join(dict.fromkeys(broken))}): "
+        f"the limb leads break Einthoven's and Goldberger's relations (in {where}): "
         "the lead order or a lead's scale may be wrong"
     ]

@@ -87,6 +87,8 @@ def load(path: Path) -> Stored:
     if module is None:
         if is_wfdb_signal:
             raise ReadError(f"this looks like a WFDB signal file, but its header {path.stem}.hea is missing")
+        if path.suffix.lower() == ".ecg" and not start.startswith(tuple(_UNSUPPORTED)):
+            raise ReadError("bare samples state no rate or gain; save them as .npy and give --fs and --units")
         reasons = [reason for magic, reason in _UNSUPPORTED.items() if start.startswith(magic)]
         raise ReadError(
             reasons[0] if reasons else "not an ECG file of any known format, or its start is damaged"

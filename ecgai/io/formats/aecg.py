@@ -115,9 +115,9 @@ def _measurements(series: Element) -> dict[str, float]:
     """Take the representative beat's values, else the rhythm's, from the first set that has each."""
     kept: dict[str, float] = {}
     sets = [*series.findall("derivation//annotationSet"), *series.findall("subjectOf/annotationSet")]
-    for annotations in sets:
+    for notes in sets:
         found: dict[str, set[float]] = {}
-        for note in annotations.iter("annotation"):
+        for note in notes.iter("annotation"):
             if key := _MEASUREMENTS.get(_code(note)):
                 value = (
                     _seconds(note, "value")

@@ -63,6 +63,11 @@ def load(path: Path) -> Stored:
     ]:
         stored.warnings.append(f"the cart marks an electrode as off in {', '.join(off)}")
 
+    if any(number(text(lead, "LeadOffsetFirstSample")) for lead, _ in leads):
+        stored.warnings.append(
+            "LeadOffsetFirstSample is set and was not applied: the first samples may be invalid"
+        )
+
     patient, test = root.find("PatientDemographics"), root.find("TestDemographics")
     stored.time = _time(text(test, "AcquisitionDate"), text(test, "AcquisitionTime"))
     stored.age = parse_age(text(patient, "PatientAge"), text(patient, "AgeUnits") or "YEARS")
@@ -107,7 +112,10 @@ def _millivolts(lead: Element, name: str) -> NDArray:
     if checksum and checksum % 2**32 != zlib.crc32(data):
         raise ReadError(f"lead {name} is damaged: its samples fail their CRC32 checksum")
     per_bit = positive(text(lead, "LeadAmplitudeUnitsPerBit"), f"the gain of lead {name}")
-    return np.frombuffer(data, "<i2") * (per_bit * millivolts_per(text(lead, "LeadAmplitudeUnits") or "uV"))
+    digital = np.frombuffer(data, "<i2")
+    scale = per_bit * millivolts_per(text(lead, "LeadAmplitudeUnits") or "uV")
+    # The lowest value would be -160 mV; it marks samples that the cart did not acquire.
+    return np.where(digital == -32768, np.float32(np.nan), digital * np.float32(scale))
 
 
 def _starts(offsets: list[float], lengths: list[int], fs: float) -> list[int]:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from ecgai.errors import ReadError
 from ecgai.io import limits
 from ecgai.io.channels import names_a_lead, names_an_ecg
-from ecgai.io.encoding import decode, detect_encoding
-from ecgai.io.formats.text_layout import CLOCK, TIME_NAME, Layout, find_layout, split
+from ecgai.io.encoding import LEGACY, decode, detect_encoding
+from ecgai.io.formats.text_layout import CLOCK, GAPS, TIME_NAME, Layout, find_layout, split
 from ecgai.io.formats.text_samples import read_rows
 from ecgai.io.stored import Stored, from_array
 
@@ -39,37 +39,31 @@ _MAX_LEADS = 64
 def load(path: Path) -> Stored:
     limits.require_size(path, limits.MAX_PARSED_BYTES)
     with path.open("rb") as raw:
-        encoding = detect_encoding(raw.read(2**20))
-    with path.open(encoding=encoding, errors="replace") as file:
+        encoding = detect_encoding(raw.read(400))
+    with path.open(encoding=encoding, errors=LEGACY) as file:
         return from_lines(_lines(file), "csv")
 
 
 def may_hold_signal(start: bytes) -> bool:
-    """Whether a text file in a folder is a recording, even a damaged one, and not notes or a table of patients."""
-    lines = decode(start).splitlines()
-    if not "".join(lines).strip():
+    """Whether a text file is a recording, even a damaged one, rather than notes or a table of patients."""
+    lines = [line for line in decode(start).splitlines() if line.strip()]
+    if not lines:
         return True
+    for line in lines[:5]:
+        names = [name.strip("\"' ").split(" (")[0] for name in re.split(r"[,;\t|]", line)]
+        if sum(map(names_a_lead, set(names))) > 2:
+            return True
+        if sum(bool(_COHORT_NAME.search(name)) for name in names) > 1:
+            return False
     try:
         layout = find_layout(lines)
     except ReadError:
-        layout = None
-    names = [
-        cell for line in lines[: layout.first_line if layout else 20] for cell in re.split(r"[,;\t|]", line)
-    ]
-    names = [name.strip("\"' ") for name in names]
-    if sum(names_a_lead(name.split(" (")[0]) for name in set(names)) > 2:
-        return True
-    if sum(bool(_COHORT_NAME.search(name)) for name in re.split(r"[,;\t|]", lines[0])) > 1:
-        return False
-    if layout is None:
-        return any(re.search(r"sampl\w+ rate$|\d\s*hertz$", name, re.IGNORECASE) for name in names)
+        return bool(re.search(r"sampl\w+ rate\W+\d|\d\s*hertz", "\n".join(lines[:20]), re.IGNORECASE))
     if layout.fs or layout.lead or any(map(names_a_lead, layout.names)):
         return True
     rows = [split(line, layout.delimiter) for line in lines[layout.first_line :][:20]]
-    has_words = (
-        sum(bool(re.search("[b-df-mo-sv-y]", " ".join(row[1:] or row), re.I)) for row in rows) > len(rows) / 2
-    )
-    return not has_words and not any(_COHORT_NAME.search(name) for name in layout.names)
+    wordy = sum(any(cell.isalpha() and cell not in GAPS for cell in row) for row in rows)
+    return wordy <= len(rows) / 2 and not any(_COHORT_NAME.search(name) for name in layout.names)
 
 
 def _lines(file: TextIO) -> Iterator[str]:
@@ -86,23 +80,24 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
         if len(head) >= 400 or (size := size + len(line)) > 2**20:
             break
     layout = find_layout(head)
-    rows, row_names, warnings = read_rows(chain(head, lines), layout)
+    rows, row_names, blank_lines = read_rows(chain(head, lines), layout)
     names, units = list(layout.names), list(layout.units)
     if rows.shape[1] > _MAX_LEADS:
         rows, names, units = _transposed(rows, row_names), row_names, []
-    elif not names and _is_column_numbers(rows):
-        rows = rows[1:]
     if layout.n_samples not in (None, len(rows)):
-        raise ReadError(
-            f"the file is truncated or damaged: it holds {len(rows):,} samples and claims {layout.n_samples:,}"
-        )
+        raise ReadError(f"the file is truncated or damaged: {len(rows):,} samples of {layout.n_samples:,}")
     width = rows.shape[1]
     names, units = (names + [""] * width)[:width], (units + [""] * width)[:width]
     if CLOCK.fullmatch(split(head[layout.first_line], layout.delimiter)[0]):
         names[0], units[0] = "time", "s"
 
-    empty = np.isnan(rows).all(axis=0)
+    empty = np.count_nonzero(~np.isnan(rows), axis=0) == 0
     clocks = [i for i in range(width) if not empty[i] and _is_clock(rows, i, names)]
+    if clocks:
+        # The clock shows whether an empty row stands for lost time.
+        rows = rows[~np.isnan(rows).all(axis=1)]
+    elif blank_lines:
+        layout.warnings.append(f"{blank_lines:,} blank line(s) were skipped; write NaN for a missing sample")
     fs = _rate(layout, [_clock_rate(rows[:, i], names[i], units[i]) for i in clocks])
     columns = [i for i in range(width) if i not in clocks]
     if any(names_an_ecg(names[i]) for i in columns):
@@ -123,15 +118,8 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
     stored.units = [layout.unit if layout.gain != 1 else units[i] or layout.unit for i in columns]
     stored.empty = np.flatnonzero(empty[columns]).tolist()
     stored.age, stored.sex, stored.time = layout.age, layout.sex, layout.time
-    stored.statements, stored.warnings = layout.statements, warnings
+    stored.statements, stored.warnings = layout.statements, layout.warnings
     return stored
-
-
-def _is_column_numbers(rows: NDArray) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, ..., after an empty cell if it writes its index."""
-    first = rows[0, 1:] if np.isnan(rows[0, 0]) else rows[0]
-    is_distinctive = len(first) > 2 or (len(first) > 0 and np.isnan(rows[0, 0]))
-    return len(rows) > 1 and is_distinctive and np.array_equal(first, np.arange(len(first)))
 
 
 def _transposed(rows: NDArray, row_names: list[str]) -> NDArray:
@@ -139,12 +127,11 @@ def _transposed(rows: NDArray, row_names: list[str]) -> NDArray:
         raise ReadError(
             f"not an ECG: a table of {rows.shape[0]:,} × {rows.shape[1]:,} is not samples × leads"
         )
-    if not row_names and _is_column_numbers(rows):
-        rows = rows[1:, 1:] if np.isnan(rows[0, 0]) else rows[1:]
-    if len(row_names) == len(rows) - 1 and _is_column_numbers(rows):
-        rows = rows[1:]
     if len(row_names) not in (0, len(rows)):
         raise ReadError("some rows begin with a lead's name and some do not")
+    # pandas numbers its rows from 0, and R from 1.
+    if len(rows) > 1 and rows[0, 0] in (0, 1) and (np.diff(rows[:, 0]) == 1).all():
+        rows = rows[:, 1:]
     # A delimiter at the end of each line is not a sample.
     return (rows[:, :-1] if np.isnan(rows[:, -1]).all() else rows).T
 
@@ -156,8 +143,8 @@ def _is_clock(rows: NDArray, column: int, names: list[str]) -> bool:
         return False
     if TIME_NAME.match(name):
         return True
-    steps = np.diff(rows[:, column])
-    rises = len(steps) > 0 and bool((steps >= 0).all()) and np.count_nonzero(steps) > len(steps) / 2
+    steps = np.diff(rows[~np.isnan(rows[:, column]), column])
+    rises = len(steps) > 0 and bool((steps >= 0).all()) and int(np.count_nonzero(steps)) > len(steps) / 2
     return rises and (column == 0 or bool(_INDEX_NAME.fullmatch(name)))
 
 
@@ -170,7 +157,10 @@ def _clock_rate(times: NDArray, name: str, unit: str) -> float | None:
     drift = np.abs(times - times[0] - step * np.arange(len(times))).max()
     # Times rounded to the millisecond wobble, but a lost row makes a step twice as long.
     if not (step > 0 and np.abs(np.diff(times) - step).max() < 0.9 * step and drift < 1.5 * step):
-        raise ReadError("the time column is not evenly spaced: rows are missing, repeated or out of order")
+        raise ReadError(
+            "the time column is not evenly spaced: rows are missing, repeated or out of order "
+            "(if only the times are inexact, remove the column and give --fs)"
+        )
     word = (unit or re.sub(r"^(?:elapsed)?[ _]?time[ _]?", "", name, flags=re.I)).lower()
     word = "milli" if word.startswith("milli") else word
     factor = _SECONDS.get(word) or _SECONDS.get(word.removesuffix("s"))

@@ -14,11 +14,11 @@ from ecgai.io.channels import is_voltage, names_a_lead, names_an_ecg
 from ecgai.io.demographics import parse_age, parse_sex, parse_timestamp
 from ecgai.io.stored import number
 
-GAPS = ("", "nan", "NaN", "NAN", "NA", "N/A", "#N/A", "null", "NULL", "None", "-")
+GAPS = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-")
 CLOCK = re.compile(r"\[?(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?\]?")
 TIME_NAME = re.compile(r"(?:elapsed[ _]?)?time|zeit|temps|t$|sec|m?s$|millis", re.IGNORECASE)
 
-_NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?[iI]nf")
+_NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?[iI]nf")
 _UNIT_IN_NAME = re.compile(
     r"(.*?)\s*[(\[](.*)[)\]]|(.+?)[ _/]((?:[mµμu]|micro|milli)?(?:v|volts?|s|sec|seconds))", re.I
 )
@@ -30,6 +30,7 @@ _RATE = re.compile(r"(\d+(?:[.,]\d+)?)\s*(k?hz|hertz|hercios|herzios|ヘルツ|�
 _GAIN_KEY = re.compile(r"gain\s*\((?:digits?|counts?|adu|lsb)\s*/\s*(\w+)\)", re.IGNORECASE)
 _SHAPE = re.compile(r"rhythm signal:\s*(\d+)\s*x\s*\d+", re.IGNORECASE)
 _MAX_PREAMBLE_LINES = 200
+_MAX_TEXT = 200
 
 
 @dataclass
@@ -50,6 +51,7 @@ class Layout:
     sex: Literal["M", "F"] | None = None
     time: datetime | None = None
     statements: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -74,17 +76,26 @@ def find_layout(lines: Sequence[str]) -> Layout:
         if not any(line.strip() for line in lines):
             raise ReadError("the file is empty")
         raise ReadError("not an ECG: the text holds no rows of samples")
-    layout = Layout(first)
     above = [line for line in lines[:first] if line.strip(' \t,;|"')]
+    if _is_column_numbers(lines[first]) and "".join(lines[first + 1 : first + 2]).strip():
+        first += 1
+    layout = Layout(first)
     body = [line for line in lines[first : first + 200] if line.strip()]
     is_fact = [_note_fact(layout, line) for line in above]
     headings = [line.lstrip("#% ") for line, fact in zip(above[-2:], is_fact[-2:], strict=True) if not fact]
     layout.delimiter = _delimiter(body[0])
     if layout.delimiter == "," and _is_one_column(layout, headings, body):
         layout.delimiter = ";"
-    if above and is_fact[-1]:
-        headings = []
-    _note_headings(layout, headings, split(body[0], layout.delimiter))
+    first_row = split(body[0], layout.delimiter)
+    for line in (line for line, fact in zip(above, is_fact, strict=True) if not fact):
+        cells = split(line, layout.delimiter)
+        if len(cells) == len(first_row) and 2 * sum(map(is_sample, cells)) >= max(len(cells), 3):
+            raise ReadError(f"line {lines.index(line) + 1} mixes text with what look like samples")
+        if re.match(r"\W*(?:gain|scale|resolution|sensitivity)\b.*\d", line, re.IGNORECASE):
+            layout.warnings.append(
+                f"line {lines.index(line) + 1} gives a gain or scale, which was not applied"
+            )
+    _note_headings(layout, [] if above and is_fact[-1] else headings, first_row)
     return layout
 
 
@@ -98,14 +109,23 @@ def _delimiter(line: str) -> str | None:
 
 
 def _holds_samples(line: str) -> bool:
-    cells = split(line, _delimiter(line))
+    cells = split(line, _delimiter(line)) or [""]
     if len(cells) > 64 and (names_an_ecg(cells[0]) or TIME_NAME.match(cells[0])):
         cells = cells[1:]
     samples = sum(map(is_sample, cells))
     others = sum(not (is_sample(cell) or cell in GAPS or CLOCK.fullmatch(cell)) for cell in cells)
     # A row with a damaged cell is still samples: taking it for a title would drop it unnoticed.
     is_titled = others > 0 and bool(re.match(r"\W*[^\W\d]{2}|\s*[#%]", cells[0]))
-    return (samples > others and not is_titled) or _is_gap(cells)
+    return (samples + bool(CLOCK.fullmatch(cells[0])) > others and samples > 0 and not is_titled) or _is_gap(
+        cells
+    )
+
+
+def _is_column_numbers(line: str) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, ..., after an empty cell if it writes its index."""
+    cells = split(line, _delimiter(line))
+    numbers = cells if cells[0] else cells[1:]
+    return (len(cells) > 2 or not cells[0]) and numbers == [str(index) for index in range(len(numbers))]
 
 
 def _is_gap(cells: list[str]) -> bool:
@@ -127,11 +147,11 @@ def _is_one_column(layout: Layout, headings: list[str], body: list[str]) -> bool
 
 
 def _note_fact(layout: Layout, line: str) -> bool:
-    """Take what a `key,value` or `key: value` line says. Apple's keys are translated, so values decide too."""
+    """Take what a `key,value` or `key: value` line says. Apple translates its keys, so values count too."""
     if shape := _SHAPE.search(line):
         layout.n_samples = int(shape[1])
         return True
-    if not (match := _KEY_VALUE.fullmatch(line.strip())):
+    if not (match := _KEY_VALUE.fullmatch(line[:_MAX_TEXT].strip())):
         return False
     key, value = match[1].strip(), match[2].strip(" \t,;\"'")
     if names_an_ecg(_name_and_unit(key)[0]) and key.lower() != "lead":
@@ -177,13 +197,21 @@ def _stated_lead(key: str, value: str) -> str:
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    if match := _UNIT_IN_NAME.fullmatch(cell.strip()):
+    if match := _UNIT_IN_NAME.fullmatch(cell[:_MAX_TEXT].strip()):
         name, unit = match[1] or match[3] or "", match[2] or match[4] or ""
         if is_voltage(unit) or TIME_NAME.match(name):
             return name, unit
         if names_a_lead(unit):
             return unit, ""
     return cell.strip(), ""
+
+
+def _is_units_row(upper: list[str], lower: list[str]) -> bool:
+    def count_leads(row: list[str]) -> int:
+        return sum(names_a_lead(_name_and_unit(cell)[0]) for cell in row)
+
+    has_voltage = any(is_voltage(cell.strip("()[]")) for cell in lower)
+    return len(upper) == len(lower) and not count_leads(lower) and (has_voltage or count_leads(upper) > 1)
 
 
 def _note_headings(layout: Layout, lines: list[str], first_row: list[str]) -> None:
@@ -194,10 +222,8 @@ def _note_headings(layout: Layout, lines: list[str], first_row: list[str]) -> No
     if layout.delimiter is None:
         rows = [split(re.sub(r"\s+(?=[(\[])", "", line), None) for line in lines]
     units: list[str] = []
-    if len(rows) == 2 and any(is_voltage(cell.strip("()[]")) and cell != "V" for cell in rows[1]):
-        others = [cell for cell in rows[1] if cell]
-        if len(others) == 1 or not any(map(names_a_lead, others)):
-            units = [cell.strip("()[]") for cell in rows.pop()]
+    if len(rows) == 2 and _is_units_row(*rows):
+        units = [cell.strip("()[]") for cell in rows.pop()]
     if not rows:
         return
     cells = rows[-1]
@@ -207,5 +233,10 @@ def _note_headings(layout: Layout, lines: list[str], first_row: list[str]) -> No
         if sum(names_a_lead(name) for name, _ in pairs) > 1:
             raise ReadError(f"the header names {len(cells)} columns, but the first row has {len(first_row)}")
         return
-    layout.names = [name for name, _ in pairs]
+    names = [name for name, _ in pairs]
+    # R heads unnamed columns V1, V2, ..., V12, which are not the chest leads.
+    named = [name for name in names if name]
+    if len(named) > 6 and named == [f"V{position}" for position in range(1, len(named) + 1)]:
+        return
+    layout.names = names
     layout.units = [unit or (units[i] if i < len(units) else "") for i, (_, unit) in enumerate(pairs)]

@@ -18,23 +18,28 @@ _BLOCK_CHARACTERS = 2**20
 _GAPS = frozenset(GAPS)
 
 
-def read_rows(lines: Iterable[str], layout: Layout) -> tuple[NDArray[np.float64], list[str], list[str]]:
-    """Return the rows from `layout.first_line` on, the names that begin rows (if any do), and warnings."""
+def read_rows(lines: Iterable[str], layout: Layout) -> tuple[NDArray[np.float64], list[str], int]:
+    """Return the rows of samples, the names that begin them (if any do), and the number of blank lines."""
     reader = _RowReader(layout)
     block: list[tuple[int, str]] = []
-    size = blanks = inner_blanks = 0
+    size = blanks = inner_blanks = unrecorded = 0
     for number, line in enumerate(lines, 1):
         if number <= layout.first_line or line.startswith("#"):
             continue
         if not line.strip(' \t,;|"\x1a'):
-            blanks += 1
+            # Empty cells are how pandas and spreadsheets write a gap, so such a row keeps its place in time.
+            if line.strip(" \x1a"):
+                unrecorded += 1
+            else:
+                blanks += 1
             continue
+        if unrecorded or size > _BLOCK_CHARACTERS:
+            reader.add(block, unrecorded)
+            block, size, unrecorded = [], 0, 0
         inner_blanks, blanks = inner_blanks + blanks, 0
         block.append((number, line))
-        if (size := size + len(line)) > _BLOCK_CHARACTERS:
-            reader.add(block)
-            block, size = [], 0
-    reader.add(block)
+        size += len(line)
+    reader.add(block, 0)
     if not reader.blocks:
         raise ReadError("the file holds no samples")
     rows = np.concatenate(reader.blocks)
@@ -42,9 +47,7 @@ def read_rows(lines: Iterable[str], layout: Layout) -> tuple[NDArray[np.float64]
         raise ReadError("the samples mix decimal points and commas; save them without thousands marks")
     _refuse_thousands_marks(rows)
     # Some programs put an empty line after every row.
-    is_spacing = inner_blanks in (0, len(rows) - 1)
-    note = f"{inner_blanks:,} empty row(s) among the samples were skipped; if samples are missing there, write NaN"
-    return rows, reader.row_names, [] if is_spacing else [note]
+    return rows, reader.row_names, 0 if inner_blanks == len(rows) - 1 else inner_blanks
 
 
 class _RowReader:
@@ -60,16 +63,17 @@ class _RowReader:
         }
         self.remark_columns = others if any(map(names_an_ecg, layout.names)) else set()
 
-    def add(self, block: list[tuple[int, str]]) -> None:
+    def add(self, block: list[tuple[int, str]], unrecorded: int) -> None:
+        """Add numbered lines, and then `unrecorded` rows of NaN."""
         if not block:
             return
         rows = self._at_once([line for _, line in block])
         if rows is None:
             rows = np.array([self._cell_by_cell(number, line) for number, line in block])
-        self.blocks.append(rows)
-        self.values += rows.size
+        self.values += rows.size + unrecorded * self.width
         if self.values > limits.MAX_VALUES_IN_MEMORY // 2:
             raise ReadError("the text holds too many samples to load; convert it to WFDB or EDF")
+        self.blocks += [rows, np.full((unrecorded, self.width), np.nan)]
 
     def _at_once(self, lines: list[str]) -> NDArray | None:
         """NumPy's parser takes clean rows; any that it refuses go the slow way, which can name the fault."""

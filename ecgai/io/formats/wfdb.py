@@ -87,7 +87,7 @@ def _frames_held(header: Header, group: list[Signal]) -> int | None:
     frames = int(bits / _BITS[first.format] + 1e-6) // sum(signal.per_frame for signal in group)
     if frames < (header.n_samples or 0):
         raise ReadError(
-            f"{first.file} is truncated: it holds {frames:,} samples and the header claims {header.n_samples:,}"
+            f"{first.file} is truncated: it holds {frames:,} samples of the {header.n_samples:,} claimed"
         )
     return frames
 
@@ -161,15 +161,16 @@ def _join_segments(header: Header) -> Stored:
         raise ReadError(
             f"the header claims {header.n_samples:,} samples and its segments hold {starts[-1]:,}"
         )
-    parts = [_open_part(header, name, length) for name, length in header.segments]
+    opened = {segment: _open_part(header, *segment) for segment in dict.fromkeys(header.segments)}
+    parts = [opened[segment] for segment in header.segments]
     # Segments may differ in their signals, order and units, so each is matched by name.
     units: dict[tuple[str, int], str] = {}
-    for part in filter(None, parts):
+    for part in filter(None, opened.values()):
         for key, unit in zip(_signal_keys(part), part.units, strict=True):
             units.setdefault(key, "mV" if is_voltage(unit) else unit)
     keys = list(units)
-    if starts[-1] > 2**24 + 1000 * sum(part.n_samples for part in parts if part):
-        raise ReadError(f"the header claims {starts[-1]:,} samples, nearly all of them gaps")
+    if starts[-1] > 2**24 + 1000 * sum(part.n_samples for part in opened.values() if part):
+        raise ReadError(f"the header claims {starts[-1]:,} samples, far more than its files hold")
 
     def fetch(start: int, stop: int) -> NDArray:
         joined = np.full((stop - start, len(keys)), np.nan, np.float32)

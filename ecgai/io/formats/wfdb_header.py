@@ -75,7 +75,7 @@ def read_header(path: Path) -> Header:
     kind = "segments" if record["segments"] else "signals"
     if int(record[kind]) != len(fields) - 1:
         raise ReadError(
-            f"the header is truncated or damaged: it announces {record[kind]} {kind} and lists {len(fields) - 1}"
+            f"the header is truncated or damaged: it lists {len(fields) - 1} of {record[kind]} {kind}"
         )
     if len(fields) == 1:
         raise ReadError("the header lists no signals")
@@ -88,8 +88,9 @@ def read_header(path: Path) -> Header:
             header.segments.append((match[1], int(match[2])))
         else:
             header.signals.append(_signal(match))
-    # A last line cut short would turn "III" into "II" or a gain of 1000 into 10.
-    if len({len(line.split(maxsplit=8)) for line in fields[1:]}) > 1 and not header.signals[-1].label:
+    # A last line cut short could turn a gain of 1000 into 10.
+    n_fields = [len(line.split(maxsplit=8)) for line in fields[1:]]
+    if text.endswith(fields[-1]) and n_fields[-1] < max(n_fields):
         raise ReadError("the header is truncated: its last signal line is incomplete")
     return header
 

@@ -11,7 +11,7 @@ from defusedxml.ElementTree import XMLParser
 
 from ecgai.errors import ReadError
 from ecgai.io import limits
-from ecgai.io.encoding import detect_encoding
+from ecgai.io.encoding import LEGACY, detect_encoding
 
 _BLOCK = 2**20
 
@@ -37,10 +37,10 @@ def parse(path: Path) -> Element:
     limits.require_size(path, limits.MAX_PARSED_BYTES)
     # The bytes decide the encoding: editors re-save files without changing the declaration.
     with path.open("rb") as raw:
-        encoding = detect_encoding(raw.read(_BLOCK))
+        encoding = detect_encoding(raw.read(400))
     parser = XMLParser(target=_BoundedBuilder(), encoding="utf-8")
     try:
-        with path.open(encoding=encoding, errors="replace") as file:
+        with path.open(encoding=encoding, errors=LEGACY) as file:
             block = file.read(_BLOCK).lstrip("\ufeff \t\n")
             while block:
                 parser.feed(block.encode())
