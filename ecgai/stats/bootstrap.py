@@ -1,36 +1,93 @@
-"""Confidence intervals that respect who the rows came from."""
+"""AUC and average precision with paired bootstrap intervals. Scores are ranked once, not in each resample."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+Metric = Literal["auc", "auprc"]
+METRICS: tuple[Metric, ...] = ("auc", "auprc")
+_DRAWS_AT_ONCE = 2**18
 
-def patient_interval(
-    statistic: Callable[[NDArray[np.int64]], float],
-    patients: ArrayLike,
-    *,
-    resamples: int = 1000,
-    level: float = 0.95,
-    seed: int = 0,
-) -> tuple[float, float]:
-    """Return a percentile interval from drawing whole patients with replacement.
 
-    `statistic` takes row indices, and `patients` has one entry per row. The interval is NaN with fewer
-    than two patients, or if the statistic is undefined in over a tenth of the resamples.
+class Estimate(NamedTuple):
+    """A value and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """For each model, metrics × (the sample itself, then each resample). All models share the resamples."""
+
+    values: dict[str, NDArray]
+
+    def estimate(self, model: str, metric: Metric = "auc") -> Estimate:
+        return _percentile_interval(self.values[model][METRICS.index(metric)])
+
+    def difference(self, model: str, other: str, metric: Metric = "auc") -> Estimate:
+        return _percentile_interval((self.values[model] - self.values[other])[METRICS.index(metric)])
+
+
+def bootstrap(
+    labels: ArrayLike, scores: Mapping[str, ArrayLike], resamples: int = 1000, seed: int = 0
+) -> Bootstrap:
+    """Resample rows with replacement, and compute each model's AUC and average precision.
+
+    Rows must be independent: one per patient. A resample with one class only is left out of the intervals.
+
+    Raises
+    ------
+    ValueError
+        If a score is not finite, or the lengths differ.
     """
-    _, owner, sizes = np.unique(np.asarray(patients), return_inverse=True, return_counts=True)
-    if len(sizes) < 2:
-        return math.nan, math.nan
-    rng, rows = np.random.default_rng(seed), np.arange(len(owner))
-    values = np.empty(resamples)
-    for resample in range(resamples):
-        times_drawn = np.bincount(rng.integers(len(sizes), size=len(sizes)), minlength=len(sizes))
-        values[resample] = statistic(rows.repeat(times_drawn[owner]))
-    if np.isnan(values).mean() > 0.1:
-        return math.nan, math.nan
-    low, high = np.nanquantile(values, [(1 - level) / 2, (1 + level) / 2])
-    return float(low), float(high)
+    truth = np.asarray(labels, bool)
+    binned = {name: _bins(truth, np.asarray(values, float)) for name, values in scores.items()}
+    parts = {name: [_metrics(bins[None], levels)] for name, (bins, levels) in binned.items()}
+    rng, step = np.random.default_rng(seed), max(_DRAWS_AT_ONCE // max(len(truth), 1), 1)
+    for done in range(0, resamples if len(truth) else 0, step):
+        rows = rng.integers(len(truth), size=(min(step, resamples - done), len(truth)))
+        for name, (bins, levels) in binned.items():
+            parts[name].append(_metrics(bins.take(rows), levels))
+    return Bootstrap({name: np.concatenate(found, axis=1) for name, found in parts.items()})
+
+
+def _bins(truth: NDArray, scores: NDArray) -> tuple[NDArray, int]:
+    """Both metrics depend only on where a row lies among the distinct scores of the cases.
+
+    With k of those, bins 0 to 2k hold controls (the odd ones, ties) and the next k hold cases.
+    """
+    if scores.shape != truth.shape or not np.isfinite(scores).all():
+        raise ValueError("every label needs one finite score")
+    levels = np.unique(scores[truth])
+    below = np.searchsorted(levels, scores)
+    controls = below + np.searchsorted(levels, scores, side="right")
+    return np.where(truth, 2 * len(levels) + 1 + below, controls), len(levels)
+
+
+def _metrics(bins: NDArray, levels: int) -> NDArray:
+    """Return metrics × resamples."""
+    width = 3 * levels + 1
+    if len(bins) > 1:
+        bins = bins + width * np.arange(len(bins))[:, None]
+    counts = np.bincount(bins.ravel(), minlength=width * len(bins)).reshape(-1, width)
+    cases, controls_up_to = counts[:, 2 * levels + 1 :], counts[:, : 2 * levels + 1].cumsum(axis=1)
+    lower, lower_or_tied = controls_up_to[:, :-1:2], controls_up_to[:, 1::2]
+    n_cases, n_controls = cases.sum(axis=1), controls_up_to[:, -1]
+    found = cases[:, ::-1].cumsum(axis=1)[:, ::-1]
+    precision = found / np.maximum(found + n_controls[:, None] - lower, 1)
+    usable = np.where((n_cases > 0) & (n_controls > 0), n_cases, np.nan)
+    auc = (cases * (lower + lower_or_tied)).sum(axis=1) / (2 * usable * n_controls)
+    return np.stack([auc, (cases * precision).sum(axis=1) / usable])
+
+
+def _percentile_interval(values: NDArray) -> Estimate:
+    resampled = values[1:][np.isfinite(values[1:])]
+    low, high = np.percentile(resampled, [2.5, 97.5]) if len(resampled) else (np.nan, np.nan)
+    return Estimate(float(values[0]), float(low), float(high))
