@@ -90,9 +90,8 @@ class _Epochs:
             if (kept := [track for track in members if (track.labels(config.classes) >= 0).any()])
         }
         if not labelled:
-            raise DataError(
-                f"too few patients: no {'training' if is_training else 'validation'} record has labels"
-            )
+            part = "training" if is_training else "validation"
+            raise DataError(f"no {part} record has labels: add patients, or change the shares under split")
         self.tracks = [track for members in labelled.values() for track in members]
         self.samplers: dict[str, Sampler] = {}
         if config.crops:
