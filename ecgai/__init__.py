@@ -10,22 +10,26 @@ from ecgai.errors import EcgaiError, EcgaiWarning
 
 if TYPE_CHECKING:
     from ecgai import models
+    from ecgai.analysis.everything import analyze
     from ecgai.analysis.profiles import profile
     from ecgai.analysis.rhythm import classify_rhythm
     from ecgai.analysis.segmentation import segment
     from ecgai.analysis.weights import load_weights
     from ecgai.ecg import ECG
     from ecgai.io import open_recording, read
+    from ecgai.report.record import write_report
 
 # Imported on first use, which keeps `import ecgai` instant.
 _HOMES = {
     "ECG": "ecg",
+    "analyze": "analysis.everything",
     "classify_rhythm": "analysis.rhythm",
     "load_weights": "analysis.weights",
     "open_recording": "io",
     "profile": "analysis.profiles",
     "read": "io",
     "segment": "analysis.segmentation",
+    "write_report": "report.record",
 }
 
 __all__ = [
@@ -33,6 +37,7 @@ __all__ = [
     "EcgaiError",
     "EcgaiWarning",
     "__version__",
+    "analyze",
     "classify_rhythm",
     "load_weights",
     "models",
@@ -40,6 +45,7 @@ __all__ = [
     "profile",
     "read",
     "segment",
+    "write_report",
 ]
 
 

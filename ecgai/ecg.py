@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -28,6 +29,7 @@ _CANONICAL |= {"di": "I", "dii": "II", "diii": "III"}
 _LEAD_PREFIX = re.compile(r"^(?:mdc_ecg_lead|ecg|ekg|lead)[\s_:-]*(?:lead[\s_:-]*)?")
 
 
+@lru_cache(maxsize=1024)
 def canonical_lead(name: str) -> str:
     """Return the usual spelling of a lead ("AVR" and "Lead aVR" give "aVR"); unknown names are kept."""
     key = _LEAD_PREFIX.sub("", name.strip().lower())

@@ -19,7 +19,7 @@ LEAD_VECTORS = np.vstack(
 
 
 def simulate(bpm=60, seconds=10, fs=500, af=False, seed=0):
-    """Return a 12-lead ECG and its waves. PR is 160 ms and QT 400 ms at 60 bpm, and both shorten with rate."""
+    """Return a 12-lead ECG and its waves. At 60 bpm, PR is 160 ms, QRS 90 ms and QT 400 ms."""
     rng = np.random.default_rng(seed)
     ms = np.arange(round(seconds * fs)) * 1000 / fs
     dipole, waves = np.zeros((len(ms), 3)), []

@@ -88,7 +88,8 @@ def measure_profile(source: ECG | Recording, segmentation: Segmentation) -> pd.S
 
     doubts = list(segmentation.warnings)
     measured = counts[..., 0] > 0
-    if lacking := list(compress(STANDARD_LEADS, (~measured & measured.any(axis=0)).any(axis=1))):
+    is_lacking = np.count_nonzero(~measured & measured.any(axis=0), axis=1)
+    if lacking := list(compress(STANDARD_LEADS, is_lacking)):
         doubts.append(f"the profile is NaN for {', '.join(lacking)}: absent, flat or without a whole beat")
     elif not measured.any():
         doubts.append("the profile's voltages are NaN: the record has none of the 12 standard leads")

@@ -26,6 +26,8 @@ from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
 SHORTEST_S = 0.5
 _ALIKE_CORRELATION = 0.6
 _DEAD_STRETCH_S = 2
+#: The signal's return after a gap can look like a QRS.
+_GAP_MARGIN_MS = 150
 
 
 @dataclass(frozen=True)
@@ -168,12 +170,12 @@ def _gaps_ms(leads: NDArray, fs: float) -> NDArray:
     still = ~(np.abs(np.diff(leads, axis=0)) > 0).any(axis=1)
     if not still.any():
         return np.empty((0, 2))
-    missing = np.isnan(leads).all(axis=1)
+    missing = np.asarray(np.isnan(leads).all(axis=1))
     gaps = [(start, stop) for is_gap, start, stop in runs(missing) if is_gap and stop - start > 0.02 * fs]
     gaps += [
         (start, stop) for is_gap, start, stop in runs(still) if is_gap and stop - start > _DEAD_STRETCH_S * fs
     ]
-    return np.reshape(gaps, (-1, 2)) * 1000 / fs
+    return np.reshape(gaps, (-1, 2)) * 1000 / fs + (-_GAP_MARGIN_MS, _GAP_MARGIN_MS)
 
 
 def _beats_between_gaps(waves: list[Wave], gaps_ms: list[float]) -> list[list[Beat]]:

@@ -25,7 +25,8 @@ def ecg_paper(ecg: ECG, waves: Sequence[Wave] = (), start_s: float = 0) -> Figur
     """Draw the first 10 s of each lead, one under the other. The time axis starts at `start_s`."""
     signal = ecg.signal[: round(STRIP_S * ecg.fs)]
     x = _LEFT_MM + np.arange(len(signal)) / ecg.fs * MM_PER_S
-    traces, zeros, height = [], [], float(_FOOT_MM)
+    traces, height = [], float(_FOOT_MM)
+    zeros: list[float] = []
     for lead in signal.T[::-1]:
         recorded = lead[np.isfinite(lead)]
         trace = (lead - (np.median(recorded) if len(recorded) else 0)) * MM_PER_MV

@@ -85,7 +85,8 @@ from tests.core.test_training import fit, np, X
 from ecgai.training.loop import choose_strategy
 assert choose_strategy("mirrored").num_replicas_in_sync == 2
 weights = np.linspace(0, 2, len(X), dtype="float32")
-print([fit(weights=weights, max_epochs=2, strategy=s).model.get_weights()[0].tolist() for s in ("single", "mirrored")])
+runs = [fit(weights=weights, max_epochs=2, strategy=name) for name in ("single", "mirrored")]
+print([run.model.get_weights()[0].tolist() for run in runs])
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=Path(__file__).parents[2]

@@ -35,7 +35,7 @@ class Augmentation(Settings):
 
 
 class Hmm(Settings):
-    emission_weight: PositiveFloat = 0.1
+    emission_weight: PositiveFloat = 0.05
     min_segment_ms: NonNegativeInt = 10
 
 

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+# Each study's default experiment: the one that suits open data on a CPU. EXPERIMENT= names another.
+segmentation := segmentation-robust
+rhythm := rhythm-12
+mortality := $(if $(DATA),mortality,mortality-simulated)
+
+.PHONY: install demo test lint
+
+install: $(INSTALLED)
+
+$(INSTALLED): setup.cfg setup.py constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/ecgai analyze "$$($(BIN)/python -c 'import pydicom.examples as e; print(e.get_path("waveform"))')" \
+		--out "$(or $(OUT),ecgai-report)"
+
+test: install
+	$(BIN)/python -m pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+reproduce-%: install
+	$(BIN)/ecgai reproduce "$(or $(EXPERIMENT),$($*),$*)" $(if $(DATA),--data "$(DATA)") $(if $(OUT),--out "$(OUT)") \
+		$(addprefix --set ,$(SET))

@@ -1,0 +1,102 @@
+"""Every shipped model that applies to one recording."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from ecgai.analysis.blocks import excerpt
+from ecgai.analysis.profiles import measure_profile
+from ecgai.analysis.rhythm import classify_rhythm
+from ecgai.analysis.segmentation import Segmentation, segment
+from ecgai.analysis.weights import load_weights
+from ecgai.ecg import ECG
+from ecgai.errors import SignalError
+from ecgai.io import Recording
+from ecgai.models.bundle import load_bundle, shipped_bundles
+
+LONGEST_WHOLE_S, EXCERPT_S = 300, 60
+
+
+@dataclass
+class Analysis:
+    """What `analyze` found. A part that does not apply is None or absent, and `warnings` says why.
+
+    `segmentation`, `profile` and `scores` are of `excerpt`, which starts at `excerpt_start_s`.
+    """
+
+    source: ECG | Recording
+    excerpt: ECG
+    excerpt_start_s: float
+    segmentation: Segmentation | None = None
+    profile: pd.Series | None = field(default=None, repr=False)
+    rhythm: Any = None
+    scores: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return all but the waves and the profile, in JSON's types."""
+        return {
+            "intervals": self.segmentation and self.segmentation.intervals,
+            "measurements": self.excerpt.measurements,
+            "rhythm": self.rhythm and _without_warnings(self.rhythm),
+            "scores": {name: _without_warnings(result) for name, result in self.scores.items()},
+            "warnings": self.warnings,
+        }
+
+
+def analyze(ecg: ECG | Recording) -> Analysis:
+    """Measure the intervals, profile, rhythm and scores of an ECG with the shipped weights.
+
+    A recording of over five minutes gets its rhythm throughout, and the rest from its middle minute.
+
+    Raises
+    ------
+    SignalError
+        If the record is flat or holds no heartbeats.
+    """
+    is_long = ecg.duration_s > LONGEST_WHOLE_S
+    start_s = (ecg.duration_s - EXCERPT_S) // 2 if is_long else 0
+    found = Analysis(ecg, excerpt(ecg, start_s, start_s + EXCERPT_S if is_long else ecg.duration_s), start_s)
+    warnings = found.warnings
+
+    @contextmanager
+    def attempt(part: str, is_essential: bool = False) -> Iterator[None]:
+        try:
+            yield
+        except SignalError as error:
+            if is_essential:
+                raise
+            warnings.append(f"no {part}: {str(error).removeprefix(f'{ecg.source}: ')}")
+
+    if is_long:
+        warnings.append(
+            f"intervals and profile are of the {EXCERPT_S} s from {start_s:g} s, not the whole recording"
+        )
+    with attempt("intervals", is_essential=not is_long):
+        found.segmentation = segment(found.excerpt)
+        found.profile = measure_profile(found.excerpt, found.segmentation)
+        warnings += found.profile.attrs["warnings"]
+    with attempt("rhythm", is_essential=found.segmentation is None):
+        found.rhythm = classify_rhythm(ecg)
+        warnings += found.rhythm.warnings
+    for name in _score_weights():
+        with attempt(f"{name} score"):
+            found.scores[name] = load_weights(name).predict([found.excerpt])[0]
+            warnings += found.scores[name].warnings
+    found.warnings = list(dict.fromkeys(warnings))
+    return found
+
+
+@cache
+def _score_weights() -> list[str]:
+    return [name for name in shipped_bundles() if load_bundle(name).card.task == "score"]
+
+
+def _without_warnings(result: Any) -> dict[str, Any]:
+    return {key: value for key, value in result.as_dict().items() if key != "warnings"}

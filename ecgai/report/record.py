@@ -1,0 +1,108 @@
+"""The report of one ECG, and the index of several."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ecgai.analysis.everything import Analysis
+from ecgai.analysis.intervals import INTERVALS
+from ecgai.analysis.profiles import SAMPLES, SEGMENTS, VOLTAGE_FEATURES
+from ecgai.analysis.segmentation import Segmentation
+from ecgai.ecg import ECG, STANDARD_LEADS
+from ecgai.report.document import Report
+from ecgai.report.rhythm import add_rhythm_section
+from ecgai.report.style import BLUE, GREEN, GREY, ORANGE, panels
+from ecgai.report.tracing import STRIP_S, ecg_paper
+
+
+def write_report(analysis: Analysis, path: str | Path) -> None:
+    """Write what `ecgai.analyze` found as one self-contained HTML page."""
+    source, ecg = analysis.source, analysis.excerpt
+    facts = [source.format, f"{len(source.leads)} lead(s)", f"{source.duration_s:g} s at {source.fs:g} Hz"]
+    facts += [None if ecg.age is None else f"age {ecg.age:.0f}", ecg.sex and f"sex {ecg.sex}"]
+    report = Report(Path(source.source or "ECG").name, " · ".join(filter(None, facts)))
+    report.bullets(analysis.warnings, warning=True)
+    if analysis.segmentation:
+        _add_intervals(report, ecg, analysis.segmentation)
+    _add_tracing(report, ecg, analysis.segmentation, analysis.excerpt_start_s)
+    if analysis.rhythm:
+        add_rhythm_section(report, source, analysis.rhythm)
+    if analysis.profile is not None:
+        _add_profile(report, analysis.profile)
+    if analysis.scores:
+        report.heading("Scores")
+        rows = [(name, result.outcome, result.score) for name, result in analysis.scores.items()]
+        caption = "`ecgai weights show NAME` gives each model's training data, accuracy and limits."
+        report.table("scores", pd.DataFrame(rows, columns=["Weights", "Score of", "Score"]), caption, 2)
+    report.write(Path(path))
+
+
+def write_index(summary: pd.DataFrame, pages: Sequence[str | None], path: Path) -> None:
+    """Write a page that lists `summary`'s rows, each linked to its own report if it has one."""
+    report = Report("ECG analysis", f"{sum(map(bool, pages))} of {len(pages)} files analysed")
+    names = {key: f"{name}, {unit}" for key, (name, unit) in INTERVALS.items()}
+    names = {"source": "File", **names, "rhythm": "Rhythm", "warnings": "Warnings", "error": "Error"}
+    table = (
+        summary.reindex(columns=list(names))
+        .mask(lambda cells: cells == "")
+        .dropna(axis=1, how="all")
+        .rename(columns=names)
+    )
+    report.table("summary", table, digits=0, links=pages)
+    report.write(path)
+
+
+def _add_intervals(report: Report, ecg: ECG, segmentation: Segmentation) -> None:
+    report.heading("Intervals")
+    table = pd.DataFrame({"Measure": [f"{name}, {unit}" for name, unit in INTERVALS.values()]})
+    table["ecgai"] = np.array([segmentation.intervals[key] for key in INTERVALS], float)
+    if INTERVALS.keys() & ecg.measurements:
+        table["Cart"] = [float(ecg.measurements.get(key, np.nan)) for key in INTERVALS]
+    caption = f"The rate is the mean over all beats; the rest are medians over {len(segmentation.typical_beats)} beats."
+    report.table("intervals", table, caption, 0)
+    if ecg.statements:
+        report.text("The file's own statements:")
+        report.bullets(ecg.statements)
+
+
+def _add_tracing(report: Report, ecg: ECG, segmentation: Segmentation | None, start_s: float) -> None:
+    report.heading("Tracing")
+    waves = [wave for wave in segmentation.waves if wave.onset_ms < STRIP_S * 1000] if segmentation else []
+    caption = "Unfiltered, and true to scale when printed at 100%."
+    if ecg.duration_s > STRIP_S + 0.5:
+        caption += f" {STRIP_S} s are shown."
+    report.figure("tracing", ecg_paper(ecg, waves, start_s), caption, true_size=True)
+
+
+def _add_profile(report: Report, profile: pd.Series) -> None:
+    if profile[list(VOLTAGE_FEATURES)].notna().any():
+        report.heading("Profile")
+        caption = (
+            f"The average beat, each segment resized to {SAMPLES} samples. With five intervals, 725 features."
+        )
+        report.figure("profile", profile_figure(profile), caption)
+
+
+def profile_figure(profile: pd.Series) -> Figure:
+    voltages = profile[list(VOLTAGE_FEATURES)].to_numpy().reshape(len(STANDARD_LEADS), len(SEGMENTS), SAMPLES)
+    figure, axes = panels(2, 6, (10.4, 3.9), sharex=True, sharey=True)
+    for panel, name, lead in zip(axes, STANDARD_LEADS, voltages, strict=True):
+        panel.axhline(0, color=GREY, linewidth=0.5)
+        for part, colour in enumerate((GREEN, ORANGE, BLUE)):
+            panel.plot(
+                part * SAMPLES + np.arange(SAMPLES),
+                lead[part],
+                ".-",
+                color=colour,
+                markersize=2.5,
+                linewidth=1,
+            )
+        panel.set_title(name if np.isfinite(lead).any() else f"{name} (not measured)", fontsize=9)
+        panel.set_xticks((np.arange(len(SEGMENTS)) + 0.5) * SAMPLES, ["PR", "QRS", "ST-T"])
+    figure.supylabel("mV", fontsize=10)
+    return figure

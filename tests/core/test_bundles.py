@@ -1,0 +1,85 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import ecgai
+from ecgai.errors import BundleError
+from ecgai.files import atomic, sha256, shipped
+from ecgai.models.bundle import load_bundle, save_bundle, shipped_bundles
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(shipped("weights") / "segmenter", tmp_path / "copy")
+
+
+def edit_card(folder, **changes):
+    card = json.loads((folder / "card.json").read_text(encoding="utf-8"))
+    (folder / "card.json").write_text(json.dumps({**card, **changes}))
+
+
+@pytest.mark.parametrize("name", shipped_bundles())
+def test_shipped_bundles_are_credited_and_measured_and_no_risk_model_is_simulated(name):
+    card = ecgai.load_weights(name).card
+    assert card.name == name
+    assert not (card.simulated and card.task == "score")
+    assert card.held_out
+    assert card.experiment
+    assert card.training_data
+    assert all(source.credit for source in card.training_data)
+
+
+def test_shipped_bundles_total_at_most_30_mb():
+    assert sum(path.stat().st_size for path in shipped("weights").glob("*/*")) <= 30e6
+
+
+def test_damaged_weights_are_refused(copy):
+    with (copy / "weights.npz").open("r+b") as file:
+        file.truncate(1000)
+    with pytest.raises(BundleError, match="SHA-256"):
+        ecgai.load_weights(copy)
+
+
+def test_a_newer_format_is_refused(copy):
+    edit_card(copy, format_version=99)
+    with pytest.raises(BundleError, match="newer ecgai"):
+        ecgai.load_weights(copy)
+
+
+def test_pickled_arrays_are_never_loaded(copy):
+    np.savez(copy / "weights.npz", thing=np.array([{}], object))
+    edit_card(copy, sha256={"weights.npz": sha256(copy / "weights.npz")})
+    with pytest.raises(BundleError, match="plain arrays"):
+        load_bundle(copy).arrays()
+
+
+def test_weights_of_another_shape_name_the_layer(copy):
+    edit_card(copy, architecture={"name": "unet_segmenter", "arguments": {"width": 1}})
+    with pytest.raises(BundleError, match="lead8_a/kernel"):
+        load_bundle(copy).network()
+
+
+def test_an_unknown_name_lists_the_shipped_ones():
+    with pytest.raises(BundleError, match="segmenter"):
+        ecgai.load_weights("segmentor")
+
+
+def test_saving_never_replaces_other_files(tmp_path):
+    (tmp_path / "thesis.txt").write_text("mine")
+    with pytest.raises(BundleError, match="something other"):
+        save_bundle(tmp_path, load_bundle("segmenter").card, {})
+    assert (tmp_path / "thesis.txt").read_text() == "mine"
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    def fill_the_disk():
+        with atomic(tmp_path / "table.csv") as draft:
+            draft.write_text("half")
+            raise OSError("disk full")
+
+    (tmp_path / "table.csv").write_text("old")
+    with pytest.raises(OSError, match="disk full"):
+        fill_the_disk()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

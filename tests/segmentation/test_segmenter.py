@@ -1,0 +1,137 @@
+"""The shipped weights on simulated ECGs, whose boundaries are known, and on real ones."""
+
+from collections import Counter
+
+import numpy as np
+import pydicom.examples
+import pytest
+
+import ecgai
+from ecgai.analysis import blocks
+from ecgai.errors import SignalError
+from ecgai.stats.delineation import boundary_f1, pair_boundaries
+from tests.synthetic import simulate
+
+
+def assert_finds(ecg, truth):
+    def inner(waves):
+        return [wave for wave in waves if first < (wave.onset_ms + wave.offset_ms) / 2 < last]
+
+    complexes = [wave for wave in truth if wave.wave == "QRS"]
+    first, last = complexes[1].onset_ms, complexes[-2].offset_ms
+    found = ecgai.segment(ecg)
+    pairs = pair_boundaries(inner(truth), inner(found.waves))
+    assert boundary_f1(pairs) == 1
+    errors = (pairs["predicted_ms"] - pairs["true_ms"]).abs()
+    assert errors[pairs["wave"] == "QRS"].mean() < 10
+    assert errors.mean() < 20
+    return found
+
+
+def test_the_unet_has_the_papers_shapes_and_layer_counts():
+    model = ecgai.models.unet_segmenter()
+    assert (model.input_shape, model.output_shape) == ((None, 2000, 12), (None, 2000, 6))
+    kinds = Counter(type(operation).__name__ for operation in model.operations)
+    assert kinds["Conv1D"] + kinds["Conv2D"] == 32
+    assert kinds["MaxPooling1D"] + kinds["MaxPooling2D"] + kinds["Max"] == 5
+    assert kinds["Conv1DTranspose"] == 3
+
+
+@pytest.mark.parametrize("bpm", [35, 60, 100, 140, 180])
+def test_rates(bpm):
+    assert assert_finds(*simulate(bpm)).intervals["heart_rate_bpm"] == pytest.approx(bpm, rel=0.003)
+
+
+@pytest.mark.parametrize("fs", [100, 250, 360, 1000])
+def test_sampling_rates(fs):
+    intervals = assert_finds(*simulate(fs=fs)).intervals
+    assert [intervals[key] for key in ("pr_ms", "qrs_ms", "qt_ms")] == pytest.approx([160, 90, 400], abs=15)
+
+
+@pytest.mark.parametrize("bpm", [55, 90, 140])
+def test_af_has_no_p_waves_and_no_pr(bpm):
+    assert assert_finds(*simulate(bpm, af=True)).intervals["pr_ms"] is None
+
+
+@pytest.mark.parametrize("leads", [["II"], ["I"], ["V5", "V1"]])
+def test_few_leads(leads):
+    ecg, truth = simulate(72)
+    assert_finds(ecg.select(leads), truth)
+
+
+def test_scale_offset_and_lead_order_do_not_matter():
+    ecg, _ = simulate(72)
+    expected = ecgai.segment(ecg).intervals
+    for changed in (
+        ecg.signal * 1e-3,
+        ecg.signal * np.arange(1, 13) * 100,
+        ecg.signal + 50,
+        ecg.signal[:, ::-1],
+    ):
+        assert ecgai.segment(ecg.replace(signal=changed)).intervals == pytest.approx(expected, abs=1)
+
+
+def test_flat_and_missing_leads_are_passed_over_with_a_warning():
+    ecg, _ = simulate(72)
+    signal = ecg.signal.copy()
+    signal[:, 6:9], signal[:, 9:] = 0, np.nan
+    found = ecgai.segment(ecg.replace(signal=signal))
+    assert found.waves == ecgai.segment(ecg.select(ecg.leads[:6])).waves
+    assert any("V1, V2, V3 are flat" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("hz", [50, 60])
+def test_wander_and_mains(hz):
+    ecg, truth = simulate(72)
+    phase = 2 * np.pi * np.arange(ecg.n_samples)[:, None] / ecg.fs + np.arange(12)
+    assert_finds(ecg.replace(signal=ecg.signal + np.sin(0.3 * phase) + 0.3 * np.sin(hz * phase)), truth)
+
+
+def test_blocks_leave_no_seams(monkeypatch):
+    ecg, truth = simulate(83, seconds=40)
+    whole = ecgai.segment(ecg)
+    monkeypatch.setattr(blocks, "BLOCK_S", 3)
+    pieced = assert_finds(ecg, truth)
+    assert [wave.wave for wave in pieced.waves] == [wave.wave for wave in whole.waves]
+    np.testing.assert_allclose(
+        [wave[1:] for wave in pieced.waves], [wave[1:] for wave in whole.waves], atol=5
+    )
+    assert len(pieced.typical_beats) == len(whole.typical_beats)
+
+
+@pytest.mark.parametrize("filler", [np.nan, 0])
+def test_a_gap_in_all_leads_does_not_lower_the_rate(filler):
+    ecg, _ = simulate(75, seconds=20)
+    ecg.signal[3100:5900] = filler
+    assert ecgai.segment(ecg).intervals["heart_rate_bpm"] == pytest.approx(75, abs=0.5)
+
+
+def test_one_beat_gives_intervals_but_no_rate():
+    intervals = ecgai.segment(simulate(seconds=1.2)[0]).intervals
+    assert (intervals["heart_rate_bpm"], intervals["qtc_ms"]) == (None, None)
+    assert intervals["qrs_ms"] == pytest.approx(90, abs=15)
+
+
+@pytest.mark.parametrize("n_leads", [1, 12])
+@pytest.mark.parametrize("kind", ["flat", "noise", "walk", "sine", "mains", "square", "ramp", "sawtooth"])
+def test_what_is_not_an_ecg_gives_no_numbers(kind, n_leads):
+    noise = np.random.default_rng(0).normal(size=(5000, n_leads))
+    seconds = np.arange(5000)[:, None] / 500 * np.ones(n_leads)
+    signal = {
+        "flat": 0 * noise,
+        "noise": noise,
+        "walk": noise.cumsum(axis=0) / 50,
+        "sine": np.sin(2 * np.pi * 1.2 * seconds),
+        "mains": np.sin(2 * np.pi * 50 * seconds),
+        "square": seconds % 1 < 0.5,
+        "ramp": seconds,
+        "sawtooth": seconds % 1,
+    }[kind]
+    with pytest.raises(SignalError, match=r"no ECG signal|not an ECG"):
+        ecgai.segment(ecgai.ECG(signal, 500, ecgai.ecg.STANDARD_LEADS[:n_leads]))
+
+
+def test_the_demo_ecg_agrees_with_its_cart():
+    intervals = ecgai.segment(ecgai.read(pydicom.examples.get_path("waveform"))).intervals
+    assert intervals["rr_ms"] == pytest.approx(982, abs=6)
+    assert [intervals[key] for key in ("pr_ms", "qrs_ms", "qt_ms")] == pytest.approx([161, 75, 368], abs=20)
