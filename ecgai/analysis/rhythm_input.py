@@ -27,12 +27,12 @@ class Preprocessing(Settings):
     lead and takes gain and polarity from each window itself, so that neither can matter.
     """
 
-    fs: float = Field(200.0, gt=2 * _BAND_HZ[1], allow_inf_nan=False)
+    fs: float = Field(default=200.0, gt=2 * _BAND_HZ[1], allow_inf_nan=False)
     scaling: Literal["standard", "invariant"] = "invariant"
     mean_mv: FiniteFloat = 0.0
-    sd_mv: float = Field(1.0, gt=0, allow_inf_nan=False)
+    sd_mv: float = Field(default=1.0, gt=0, allow_inf_nan=False)
     #: The most intervals that the network sees at once, as in its training.
-    window: int = Field(48, ge=1, le=1024)
+    window: int = Field(default=48, ge=1, le=1024)
 
     @property
     def interval_s(self) -> float:

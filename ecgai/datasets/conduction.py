@@ -244,7 +244,7 @@ def _wenckebach(heart: Heart, until: float) -> None:
 
     def group() -> list[float | None]:
         conducted = (
-            1 if heart.beats and rng.random() < with_two_to_one else max(usual + rng.integers(-1, 2), 2)
+            1 if heart.beats and rng.random() < with_two_to_one else max(usual + int(rng.integers(-1, 2)), 2)
         )
         # The PR interval grows by less with each beat.
         shares = np.linspace(0, 1, conducted) ** 0.65

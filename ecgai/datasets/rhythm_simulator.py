@@ -115,8 +115,8 @@ class RhythmSimulator:
     def _donor(self, rng: np.random.Generator, like_lead_ii: bool = False) -> tuple[Donor, int]:
         """Draw a donor and a lead. In one like lead II, the sinus P wave points the same way as the QRS."""
         for _ in range(20):
-            group = self.donors[rng.integers(len(self.donors))]
-            donor = group[rng.integers(len(group))]
+            group = self.donors[int(rng.integers(len(self.donors)))]
+            donor = group[int(rng.integers(len(group)))]
             lead = 0 if like_lead_ii or rng.random() < 0.4 else int(rng.integers(len(donor.qrst)))
             qrs = donor.qrst[lead][: round(0.12 * self.fs)]
             if np.ptp(qrs) > 0 and (not like_lead_ii or _direction(donor.p_wave[lead]) == _direction(qrs)):
@@ -146,8 +146,8 @@ class RhythmSimulator:
 
     def _ventricular(self, rng: np.random.Generator) -> _Wave:
         if self.ventricular_beats and rng.random() < 0.55:
-            group = self.ventricular_beats[rng.integers(len(self.ventricular_beats))]
-            shape = group[rng.integers(len(group))]
+            group = self.ventricular_beats[int(rng.integers(len(self.ventricular_beats)))]
+            shape = group[int(rng.integers(len(group)))]
             times = np.arange(len(shape)) / self.fs * rng.uniform(0.85, 1.15)
         else:
             # Few patients have marked ventricular beats: widen anyone's QRS, and turn the T wave against it.

@@ -25,8 +25,8 @@ class Network(Settings):
     blocks: PositiveInt = 16
     stem_stride: Literal[1, 2, 4, 8, 16] = 1
     stem_kernel: PositiveInt | None = None
-    dropout: float = Field(0.2, ge=0, lt=1)
-    momentum: float = Field(0.99, gt=0, lt=1)
+    dropout: float = Field(default=0.2, ge=0, lt=1)
+    momentum: float = Field(default=0.99, gt=0, lt=1)
 
     @model_validator(mode="after")
     def _reaches_one_output_per_interval(self) -> Self:
@@ -37,8 +37,8 @@ class Network(Settings):
 class Split(Settings):
     """Shares of each source's patients. The rest are trained on."""
 
-    validation: float = Field(0.1, gt=0, le=0.4)
-    test: float = Field(0.1, ge=0, le=0.4)
+    validation: float = Field(default=0.1, gt=0, le=0.4)
+    test: float = Field(default=0.1, ge=0, le=0.4)
 
 
 class Crops(Settings):
@@ -47,22 +47,22 @@ class Crops(Settings):
     per_epoch: PositiveInt
     validation: PositiveInt = 1024
     #: Each batch takes one of these lengths.
-    intervals: list[PositiveInt] = Field([23], min_length=1)
+    intervals: list[PositiveInt] = Field(default=[23], min_length=1)
     #: Relative; a source that is not named has 1.
     shares: dict[Source, NonNegativeFloat] = {}
 
 
 class Augmentation(Settings):
     #: The most that time is stretched or squeezed, as a fraction.
-    stretch: float = Field(0.0, ge=0, le=0.3)
+    stretch: float = Field(default=0.0, ge=0, le=0.3)
     #: The chances of added nstdb noise, of another recorder's frequency response, and of inversion.
-    noise: float = Field(0.0, ge=0, le=1)
-    filter: float = Field(0.0, ge=0, le=1)
-    invert: float = Field(0.0, ge=0, le=1)
+    noise: float = Field(default=0.0, ge=0, le=1)
+    filter: float = Field(default=0.0, ge=0, le=1)
+    invert: float = Field(default=0.0, ge=0, le=1)
 
 
 class Config(Experiment):
-    classes: list[str] = Field(list(RHYTHMS), min_length=2)
+    classes: list[str] = Field(default=list(RHYTHMS), min_length=2)
     #: Each is split by patient into training, validation and test records.
     train_on: list[Source] = []
     #: Scored, and never trained on.
@@ -72,7 +72,7 @@ class Config(Experiment):
     #: A bundle to start from. Its network and preprocessing take the place of `model` and `scaling`.
     init_from: str | None = None
     #: Cross-validate by patient in place of one split. No bundle is written.
-    folds: int | None = Field(None, ge=2)
+    folds: int | None = Field(default=None, ge=2)
     #: The lead of the user's own records; by default lead II.
     lead: str | None = None
     split: Split = Split()

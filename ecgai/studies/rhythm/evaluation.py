@@ -88,7 +88,7 @@ def evaluate_readers(scored: Sequence[Scored], classes: Sequence[str]) -> Metric
     return {
         "sequence": _calls(truth[:, None] == each, called[:, None] == each, classes),
         "set": _calls(true_sets, called_sets, classes),
-        "agreement": pairwise_agreement(np.concatenate(votes)),  # type: ignore[arg-type]
+        "agreement": pairwise_agreement(np.concatenate(votes)),
         "confusion": confusion(truth, called, len(classes)),
         "individuals": {
             str(reader): _calls(

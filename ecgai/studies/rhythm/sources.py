@@ -145,7 +145,8 @@ class Cohort:
     def of(cls, config: Config, data: Path | None, inherited: Card | None) -> Cohort:
         """Find and split the records. No patient is tested whom the `inherited` weights have seen."""
         seen = {entry.name: set(entry.record_ids) for entry in inherited.training_data} if inherited else {}
-        records, splits = {}, {}
+        records: dict[str, list[LabelledRecord]] = {}
+        splits: dict[str, list[str]] = {}
         for source in (*config.train_on, *config.test_on):
             if source == "simulator":
                 continue
