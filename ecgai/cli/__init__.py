@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from ecgai._version import __version__
-from ecgai.cli import analyze, cohorts, data, explain, info, predict, profile, reproduce, segment, weights
+from ecgai.cli import (
+    analyze,
+    cohorts,
+    data,
+    explain,
+    info,
+    predict,
+    profile,
+    reproduce,
+    rhythm,
+    segment,
+    weights,
+    weights_import,
+)
 from ecgai.cli.batch import is_debugging, one_line
 from ecgai.errors import BundleError, ConfigError
 from ecgai.progress import say
@@ -24,6 +37,7 @@ for command in (
     analyze.analyze,
     info.info,
     segment.segment,
+    rhythm.rhythm,
     predict.predict,
     explain.explain,
     profile.profile,
@@ -32,6 +46,7 @@ for command in (
     app.command()(command)
 data.app.command()(cohorts.prepare)
 data.app.command()(cohorts.simulate)
+weights.app.command("import")(weights_import.import_weights)
 app.add_typer(data.app, name="data")
 app.add_typer(weights.app, name="weights")
 

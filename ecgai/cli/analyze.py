@@ -47,7 +47,8 @@ def analyze(
         def job(recording: Recording) -> Result:
             analysis = everything.analyze(recording)
             # Numbered, because files in different folders may share a name.
-            page = f"{len(results) + 1:04}-{re.sub(r'[^A-Za-z0-9_-]+', '_', Path(recording.source).stem)[:60]}.html"
+            stem = re.sub(r"[^A-Za-z0-9_-]+", "_", Path(recording.source).stem)
+            page = f"{len(results) + 1:04}-{stem[:60]}.html"
             write_report(analysis, pages / page)
             profile = {} if analysis.profile is None else {"profile": analysis.profile.to_numpy()}
             return {**analysis.as_dict(), "report": f"{PAGES}/{page}", **profile}

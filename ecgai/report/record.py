@@ -63,7 +63,8 @@ def _add_intervals(report: Report, ecg: ECG, segmentation: Segmentation) -> None
     table["ecgai"] = np.array([segmentation.intervals[key] for key in INTERVALS], float)
     if INTERVALS.keys() & ecg.measurements:
         table["Cart"] = [float(ecg.measurements.get(key, np.nan)) for key in INTERVALS]
-    caption = f"The rate is the mean over all beats; the rest are medians over {len(segmentation.typical_beats)} beats."
+    beats = len(segmentation.typical_beats)
+    caption = f"The rate is the mean over all beats; the rest are medians over {beats} typical beats."
     report.table("intervals", table, caption, 0)
     if ecg.statements:
         report.text("The file's own statements:")
