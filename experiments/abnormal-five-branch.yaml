@@ -5,3 +5,4 @@ outcome: {column: abnormal, name: abnormal ECG}
 split: {test: 0.15, validation: 0.12, folds: 0, by_site: false}
 age_sex: false
 single_leads: []
+training: {monitor: score}

@@ -92,7 +92,9 @@ def guided_grad_cam(
 
 
 def _call_guided(layer: keras.Layer, *args: object, **kwargs: object) -> object:
-    return _GuidedReLU()(*args) if isinstance(layer, keras.layers.ReLU) else layer(*args, **kwargs)
+    # In the branches only. Of a last dense layer's few units, often none would pass a positive gradient.
+    is_guided = isinstance(layer, keras.layers.ReLU) and len(layer.output.shape) == 3
+    return _GuidedReLU()(*args) if is_guided else layer(*args, **kwargs)
 
 
 class _GuidedReLU(keras.layers.Layer):

@@ -41,10 +41,10 @@ _RANGES = {
     "systolic_mmhg": (40, 350),
     "charlson": (0, 40),
 }
-_FLAGS = ("abnormal", "poor_tracing", "bp_treated", "smoker", *COMORBIDITIES, *PATTERNS)
+_FLAGS = ("died", "abnormal", "poor_tracing", "bp_treated", "smoker", *COMORBIDITIES, *PATTERNS)
 _CODE_SHAPES = {9: r"(?:\d{3}|V\d\d|E\d{3})\.?\d{0,2}", 10: r"[A-Z]\d[0-9A-Z]\.?[0-9A-Z]{0,4}"}
 COLUMNS = (
-    *("patient", "path", "record", "ecg_date", "age", "sex", "death_date", "last_encounter", "died"),
+    *("patient", "path", "record", "ecg_date", "age", "sex", "death_date", "last_encounter"),
     *(*_FOLLOW_UP_DAYS, "site", "setting", "statements", "icd9_codes", "icd10_codes"),
     *(*_RANGES, *MEASURES, *_FLAGS),
 )
@@ -161,8 +161,9 @@ def _add_charlson(table: pd.DataFrame, given: Table, names: dict[str, str]) -> N
 
 def _add_outcome(table: pd.DataFrame, given: Table, names: dict[str, str]) -> None:
     durations = [key for key in _FOLLOW_UP_DAYS if key in names]
-    if "death_date" in names:
-        if lacking := [key for key in ("ecg_date", "last_encounter") if key not in names]:
+    lacking = [key for key in ("ecg_date", "last_encounter") if key not in names]
+    if "death_date" in names and not (lacking and durations and "died" in names):
+        if lacking:
             raise DataError(
                 f"{given.path}: death_date needs a column {lacking[0]}; name it in cohort.columns"
             )
@@ -171,13 +172,12 @@ def _add_outcome(table: pd.DataFrame, given: Table, names: dict[str, str]) -> No
         reject(table, deaths.transform("nunique") > 1, "the patient has two dates of death")
         death = deaths.transform("max")
         if "died" in names:
-            died = given.booleans(names["died"]).groupby(table["patient"]).transform("max")
+            died = table["died"].groupby(table["patient"]).transform("max")
             reject(table, died & death.isna(), "the patient died, but has no date of death")
         add_follow_up(
             table, death, given.dates(names["last_encounter"]).groupby(table["patient"]).transform("max")
         )
     elif durations and "died" in names:
-        table["died"] = given.booleans(names["died"])
         table["follow_up_days"] = given.numbers(names[durations[0]]) * _FOLLOW_UP_DAYS[durations[0]]
         table["follow_up_days"] = table["follow_up_days"].round(6)
         reject(table, table["died"] & (table["follow_up_days"] < 0), DEATH_BEFORE_ECG)

@@ -25,7 +25,8 @@ _ORIGIN = Origin(
     notes=[
         "Deaths are recorded until one year after the last discharge, where follow-up therefore ends. "
         "Patients who were never admitted have no follow-up.",
-        "Statements are the cart's, not a physician's. The Charlson index uses stays that ended before the ECG.",
+        "Statements are the cart's, not a physician's. The Charlson index uses stays that ended before the "
+        "ECG.",
         "The carts' clocks were not synchronised with the hospital's, so the setting can be wrong.",
     ],
 )

@@ -21,8 +21,8 @@ from ecgai.signal.layout import BRANCHES, FS, recorded_samples
 from ecgai.signal.peaks import mean_beat, qrs_centres
 
 _HAZARD = (
-    "The hazard of death is constant in time. Its logarithm rises by 1.2 per SD of the ST level in V2 and V3, "
-    "0.5 per SD of heart rate, 0.03 per year of age and 0.3 in men; nothing else bears on it."
+    "The hazard of death is constant in time. Its logarithm rises by 1.2 per SD of the ST level in V2 and "
+    "V3, 0.5 per SD of heart rate, 0.03 per year of age and 0.3 in men; nothing else bears on it."
 )
 _LONGEST_FOLLOW_UP_YEARS = 12
 _ST_ELEVATION_MV = 0.35

@@ -60,8 +60,8 @@ def samitrop_cohort(folder: Path) -> Cohort:
         with _opened(tracings) as file:
             if (count := len(file["tracings"])) != len(table):
                 raise DataError(
-                    f"{tracings}: it has {count} tracings and exams.csv has {len(table)} rows. Only their order "
-                    "links them, so the table must be as published"
+                    f"{tracings}: it has {count} tracings and exams.csv has {len(table)} rows. Only their "
+                    "order links them, so the table must be as published"
                 )
         table["_place"] = [(tracings, row) for row in range(count)]
     else:

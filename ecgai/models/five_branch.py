@@ -11,6 +11,7 @@ from ecgai.signal.layout import BRANCHES, SECONDS, TRACES
 _DENSE_UNITS = (256, 128, 64, 32, 8)
 _DENSE_WITH_DROPOUT = 2
 _AGE_SEX_UNITS = 64
+_LEAK = 0.2
 
 
 def mortality_cnn(
@@ -47,7 +48,7 @@ def mortality_cnn(
 
     Notes
     -----
-    The paper's text gives no widths, kernel, stride or dropout rate; the defaults are ours.
+    The paper's text gives no widths, kernel, stride, dropout rate or dense activation; these are ours.
     """
     if lead is not None and lead not in TRACES:
         raise ValueError(f"lead must be one of {', '.join(TRACES)}, not {lead!r}")
@@ -69,7 +70,9 @@ def mortality_cnn(
 
     x = layers.Concatenate(name="joined")(features) if len(features) > 1 else features[0]
     for number, units in enumerate(_DENSE_UNITS, start=1):
-        x = layers.ReLU(name=f"dense_{number}_relu")(layers.Dense(units, name=f"dense_{number}")(x))
+        x = layers.Dense(units, name=f"dense_{number}")(x)
+        # With a plain ReLU, all 8 units of the last layer can fall silent for good, leaving a constant score.
+        x = layers.LeakyReLU(_LEAK, name=f"dense_{number}_leaky")(x)
         if number <= _DENSE_WITH_DROPOUT:
             x = layers.Dropout(dropout, name=f"dense_{number}_dropout")(x)
     score = layers.Activation("sigmoid", name="score")(layers.Dense(1, name="logit")(x))

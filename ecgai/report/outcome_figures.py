@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, panels
+from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, panels
 
 if TYPE_CHECKING:
     from ecgai.stats.survival import SurvivalCurve
 
 _COLOURS = (INK, BLUE, RED, GREEN)
-_BAR_COLOURS = (GREY, ORANGE, "#f3cd7a", BLUE, "#7fb8d8", GREEN, PURPLE)
+_FAMILY_COLOURS = {"XGBoost": ORANGE, "Network": BLUE}
 
 
 def flow_chart(first: str, removed: Sequence[str], last: str, ends: Sequence[str]) -> Figure:
@@ -57,15 +57,15 @@ def model_bars(groups: Mapping[str, Mapping[str, Sequence[float]]], label: str, 
     )
     lowest = floor
     for panel, (title, models) in zip(axes, groups.items(), strict=True):
-        for row, (main, *folds) in enumerate(models.values()):
+        for row, (name, (main, *folds)) in enumerate(models.items()):
             folds = [value for value in folds if np.isfinite(value)]
-            colour = _BAR_COLOURS[row] if count <= len(_BAR_COLOURS) else BLUE
+            colour = _FAMILY_COLOURS.get(name.partition(":")[0], GREY)
             panel.barh(row, np.mean(folds) if folds else main, color=colour, alpha=0.8)
             panel.plot(folds, [row] * len(folds), "x", color=RED, markersize=5)
             panel.plot(main, row, "o", color=INK, markersize=4)
             lowest = np.nanmin([lowest, main, *folds])
         panel.set_yticks(range(len(models)), list(models))
-        panel.set_title(title, fontsize=10)
+        panel.set_title(title, fontsize=10, loc="left")
         panel.set(xlabel=label, ylim=(count - 0.4, -0.6))
     axes[0].set_xlim(floor if lowest >= floor else max(lowest - 0.03, 0), 1)
     return figure
@@ -103,7 +103,7 @@ def survival_curves(groups: Mapping[str, Mapping[str, SurvivalCurve]], label: st
         panel.set(
             ylim=(0, 1.02), xlim=(-0.07 * longest, 1.04 * longest), xticks=times, xlabel="Years after the ECG"
         )
-        panel.set_title(title, fontsize=10)
+        panel.set_title(title, fontsize=10, loc="left")
         panel.tick_params(labelbottom=True)
         counts.set_ylim(len(names) - 0.5, -0.5)
         counts.set_yticks(range(len(names)), names if panel is axes[0] else [""] * len(names))

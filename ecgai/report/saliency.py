@@ -41,7 +41,7 @@ def saliency_rows(maps: Mapping[str, Saliency], traces: Sequence[str]) -> Figure
     rows = [next(iter(maps.values())).traces.index(trace) for trace in traces]
     limits = _limits(np.array([saliency.beats_mv[rows] for saliency in maps.values()]))
     for column, (title, saliency) in enumerate(maps.items()):
-        axes[column].set_title(title, fontsize=9)
+        axes[column].set_title(title, fontsize=9, loc="left")
         for line, row in enumerate(rows):
             _draw(axes[line * len(maps) + column], saliency, row, limits)
             axes[line * len(maps)].set_ylabel(f"{traces[line]} (mV)")

@@ -33,8 +33,9 @@ TITLES = {
     "true_risk": "True risk (the best possible)",
 }
 LEAD_TITLES = {
-    f"lead_{trace}": f"{branch.leads[0]}, {branch.seconds:g} s" for trace, branch in TRACES.items()
+    f"lead_{trace}": f"Network: {branch.leads[0]}, {branch.seconds:g} s" for trace, branch in TRACES.items()
 }
+_LEAST_SPREAD = 1e-3
 
 
 @dataclass
@@ -50,6 +51,7 @@ class Fitted:
     #: The test set's shuffled `label`, and the `score` of a network that was trained on such labels.
     shuffled: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def predicted(self, split: str) -> pd.Series:
         return self.scores[split][self.main] >= self.thresholds[split, self.main]
@@ -75,6 +77,11 @@ def fit_all(
             )
             is_kept = split.name == MAIN and name in TITLES
             scores[name] = network.scores(split.held_out if is_kept else split.test)
+            if scores[name].std() < _LEAST_SPREAD:
+                fitted.warnings.append(
+                    f"{split.name}, {name}: the network scores all ECGs alike; it did not learn."
+                )
+                say(f"warning: {fitted.warnings[-1]}")
             if is_kept or (name == fitted.main and split.name != BY_SITE):
                 threshold = youden_threshold(labels[split.train], network.scores(split.train))
                 fitted.thresholds[split.name, name] = threshold
@@ -128,8 +135,8 @@ def _tree_inputs(table: pd.DataFrame, config: Config, notes: list[str]) -> dict[
         return inputs
     if len(measures) < len(MEASURES) + len(PATTERNS):
         notes.append(
-            f"The baselines on ECG measures have only {len(values)} of the paper's {len(MEASURES)} values and "
-            f"{len(patterns)} of its {len(PATTERNS)} patterns."
+            f"The baselines on ECG measures have only {len(values)} of the paper's {len(MEASURES)} values "
+            f"and {len(patterns)} of its {len(PATTERNS)} patterns."
         )
     return inputs | {"measures": measures, "measures_age_sex": [*measures, "age", "sex"]}
 

@@ -39,7 +39,8 @@ def build_report(
     metrics, outcome = results.metrics, config.outcome
     report = Report(
         f"Predicting {outcome.title} from the 12-lead ECG",
-        f"Experiment {config.name} on {origin.name}. Method of Raghunath et al. 2020, doi:10.1038/s41591-020-0870-z.",
+        f"Experiment {config.name} on {origin.name}. Method of Raghunath et al. 2020, "
+        "doi:10.1038/s41591-020-0870-z.",
         origin.simulated,
     )
     is_comparable = not origin.simulated and outcome.column is None and outcome.horizon_days == DAYS_PER_YEAR
@@ -48,9 +49,10 @@ def build_report(
     best = headline.loc[[fitted.main]]
     report.bullets(metrics["warnings"], warning=True)
     report.text(
-        f"The main model ({TITLES[fitted.main].lower()}) has an AUC of {intervals(best, 'auc')[0]} and an AUPRC of "
-        f"{intervals(best, 'auprc')[0]} on {best['n'].item():,} held-out patients with {best['events'].item():,} "
-        f"events. Brackets hold 95% intervals from {config.bootstraps:,} bootstraps."
+        f"The main model ({TITLES[fitted.main].lower()}) has an AUC of {intervals(best, 'auc')[0]} and an "
+        f"AUPRC of {intervals(best, 'auprc')[0]} on {best['n'].item():,} held-out patients with "
+        f"{best['events'].item():,} events. Brackets hold 95% intervals from {config.bootstraps:,} "
+        "bootstraps."
     )
     report.bullets([*_reductions(config), *metrics["notes"]])
     _controls(report, metrics, headline, fitted.main)
@@ -87,7 +89,8 @@ def _reductions(config: Config) -> list[str]:
         lines.append("The five-branch networks started from other weights, and have their size (init_from).")
     elif config.network != type(config.network)() or config.input != type(config.input)():
         lines.append(
-            f"The networks are not of full size, or not fed as in the paper: {config.input.fs} Hz (network, input)."
+            f"The networks are not of full size, or not fed as in the paper: {config.input.fs} Hz (network, "
+            "input)."
         )
     return lines
 
@@ -108,8 +111,8 @@ def _controls(report: Report, metrics: dict[str, Any], headline: pd.DataFrame, m
     if where := controls.get("saliency"):
         target = f"{' or '.join(ST_LEADS)}, {ST_WINDOW_MS[0]} to {ST_WINDOW_MS[1]} ms"
         found = (
-            f"{where['peak_trace']} at {where['peak_ms']:.0f} ms; {where['share_of_weight']:.0%} of the weight on "
-            f"{where['share_of_area']:.0%} of the area"
+            f"{where['peak_trace']} at {where['peak_ms']:.0f} ms; {where['share_of_weight']:.0%} of the "
+            f"weight on {where['share_of_area']:.0%} of the area"
         )
         rows.append((f"Saliency peaks on the planted ST segment ({target})", found, where["peak_on_target"]))
     if rows:
@@ -129,8 +132,8 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     if with_paper:
         table["Paper's AUC"] = [paper.AUC.get(key, np.nan) for key in table.index]
     caption = (
-        "M0 on the test set, and the mean ± SD (number) of the folds. A risk score is judged on the patients who "
-        f"have its inputs. A subset with under {FEWEST} of either outcome is left out."
+        "M0 on the test set, and the mean ± SD (number) of the folds. A risk score is judged on the "
+        f"patients who have its inputs. A subset with under {FEWEST} of either outcome is left out."
     )
     report.table("models", table, caption + (" The paper's cohort is another." if with_paper else ""))
     redraws = metrics["redraws"]
@@ -145,7 +148,7 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     ranked = on_all[(on_all["split"] == MAIN) & on_all["model"].isin(LEAD_TITLES)].sort_values("auc")["model"]
     if len(ranked):
         report.heading("Single leads (Figure 1b)")
-        leads = {model: LEAD_TITLES[model] for model in ranked} | {"traces": "All 15 traces"}
+        leads = {model: LEAD_TITLES[model] for model in ranked} | {"traces": "Network: all 15 traces"}
         sections.bar_figures(report, "leads", on_all, leads, "Networks on one trace")
     if len(by_site := by_site[(by_site["subset"] == "all") & by_site["model"].isin(TITLES)]):
         report.heading("Trained at one site, tested at the others")
@@ -175,8 +178,9 @@ def _tables(report: Report, results: Results, with_paper: bool, is_death: bool) 
 def _operating_point(report: Report, results: Results) -> None:
     report.heading("Operating point (Figure 2a)")
     caption = (
-        f"The main model on the test set. The circles mark one threshold, {results.metrics['threshold']:.3f}: the "
-        "highest sum of sensitivity and specificity on the training set."
+        "The main model on the test set. The circles mark one threshold, "
+        f"{results.metrics['threshold']:.3f}: the highest sum of sensitivity and specificity on the "
+        "training set."
     )
     report.figure("roc", figures.roc_curves(results.roc), caption)
     names = {"subset": "ECGs", "ppv": "PPV", "npv": "NPV"}
@@ -211,8 +215,8 @@ def _survival(report: Report, results: Results, with_paper: bool) -> None:
             row[f"Median years, {title.lower()}"] = years
         rows.append(row | ({"Paper's hazard ratio": paper.HAZARD_RATIO[subset]} if with_paper else {}))
     caption = (
-        "Cox models of predicted dead against predicted alive, over all of follow-up and unadjusted; for the folds, "
-        "the mean and range. A dash stands where a group has no deaths."
+        "Cox models of predicted dead against predicted alive, over all of follow-up and unadjusted; for "
+        "the folds, the mean and range. A dash stands where a group has no deaths."
     )
     report.table("hazard-ratios", pd.DataFrame(rows), caption)
 
@@ -221,9 +225,9 @@ def _calibration(report: Report, results: Results) -> None:
     report.heading("Calibration (not in the paper)")
     fit = results.metrics["recalibration"]
     caption = (
-        "Tenths of the test set, with 95% intervals. Class weights keep the score from being a probability. The "
-        f"recalibration, fitted on the validation set, is logit(p) = {fit['intercept']:.3f} + {fit['slope']:.3f} × "
-        "logit(score)."
+        "Tenths of the test set, with 95% intervals. Class weights keep the score from being a "
+        "probability. The recalibration, fitted on the validation set, is logit(p) = "
+        f"{fit['intercept']:.3f} + {fit['slope']:.3f} × logit(score)."
     )
     report.figure("calibration", figures.calibration_curves(results.calibration), caption)
     report.table(
@@ -238,7 +242,7 @@ def _saliency(report: Report, results: Results) -> None:
         report.text("There is no true positive to explain.")
         return
     mean, *patients = results.saliency
-    caption = f"Guided Grad-CAM on 600 ms beats, averaged over the {len(patients)} true positives with the highest scores."
+    caption = f"Guided Grad-CAM on 600 ms beats, averaged over the top {len(patients)} true positives."
     report.figure("saliency", saliency_page(mean), caption)
     heaviest = [mean.traces[row] for row in np.argsort(-np.nansum(mean.weights, axis=1))[:2]]
     maps = {"Mean": mean} | {f"Patient {number}": one for number, one in enumerate(patients[:3], start=1)}
@@ -248,10 +252,10 @@ def _saliency(report: Report, results: Results) -> None:
 def _review(report: Report, survey: dict[str, Any], charts: dict[str, Any]) -> None:
     report.heading("Reader survey and chart review")
     report.text(
-        f"The folder review holds {survey['pairs']} blinded pairs of normal ECGs (a true positive and a true negative) "
-        f"and {charts['patients']} deaths after a normal ECG (missed and predicted), matched on sex and on age within "
-        f"{MATCH_YEARS} years. Keep review/keys from the readers. Fill in survey.csv and charts.csv there, and run "
-        "the same command again to have the answers tested here."
+        f"The folder review holds {survey['pairs']} blinded pairs of normal ECGs (a true positive and a "
+        f"true negative) and {charts['patients']} deaths after a normal ECG (missed and predicted), matched "
+        f"on sex and on age within {MATCH_YEARS} years. Keep review/keys from the readers. Fill in "
+        "survey.csv and charts.csv there, and run the same command again to have the answers tested here."
     )
     if "readers" in survey:
         caption = (

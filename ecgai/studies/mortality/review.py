@@ -28,7 +28,7 @@ _CAUSES = ("cardiac", "non-cardiac", "unknown")
 def write_review(
     folder: Path, store: Store, cases: pd.DataFrame, predicted: pd.Series, pairs: int, seed: int
 ) -> None:
-    """Write the sheets for readers, and their keys apart. A folder that exists may hold answers, and stays."""
+    """Write the readers' sheets, and their keys apart. A folder that exists may hold answers, and stays."""
     if folder.exists():
         return
     rng = np.random.default_rng([seed, 3])

@@ -73,7 +73,7 @@ def _train_and_report(
     metrics = results.metrics
     _save_bundles(config, store, table, splits[0], fitted, metrics["discrimination"], run)
     metrics |= _review(config, store, table.loc[splits[0].test], fitted, run, notes)
-    metrics |= {"warnings": warnings, "notes": notes + fitted.notes}
+    metrics |= {"warnings": warnings + fitted.warnings, "notes": notes + fitted.notes}
     summary = {
         "outcome": config.outcome.title,
         "data": origin.name,
@@ -105,8 +105,8 @@ def _with_history(store: Store, start: Bundle | None) -> tuple[Store, list[str]]
         store = replace(store, origin=store.origin.model_copy(update={"simulated": simulated}))
     if store.origin.name in [data.name for data in start.card.training_data]:
         return store, [
-            f"The starting weights were trained on {store.origin.name} too. They may have seen test patients, "
-            "which would make the networks' figures too high."
+            f"The starting weights were trained on {store.origin.name} too. They may have seen test "
+            "patients, which would make the networks' figures too high."
         ]
     return store, []
 
@@ -129,7 +129,8 @@ def _announce(store: Store, selection: Selection, warnings: list[str]) -> None:
     for reason, count in selection.removed.items():
         say(f"excluded {count:,}: {reason}")
     say(
-        f"{len(table):,} ECGs of {table['patient'].nunique():,} patients, with {table['label'].sum():,} events"
+        f"{len(table):,} ECGs of {table['patient'].nunique():,} patients, with {table['label'].sum():,} "
+        "events"
     )
     for warning in warnings:
         say(f"warning: {warning}")

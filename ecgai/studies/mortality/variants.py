@@ -31,13 +31,15 @@ def for_size(config: Config, ecgs: int) -> tuple[Config, list[str]]:
     """Return the experiment to run on this many ECGs, and what the user must be told about it."""
     if config.fall_back and ecgs < SMALL_COHORT:
         return _variant(config, "mortality-small"), [
-            f"The paper's recipe suits a million ECGs and this cohort has {ecgs:,}, so this is mortality-small: "
-            "a narrower network, a lower sampling rate and smaller batches. fall_back: false keeps the paper's."
+            f"The paper's recipe suits a million ECGs and this cohort has {ecgs:,}, so this is "
+            "mortality-small: a narrower network, a lower sampling rate and smaller batches. fall_back: "
+            "false keeps the paper's."
         ]
     if ecgs * (1 - config.split.test) < _FEWEST_STEPS * config.training.batch_size:
         return config, [
-            f"With {ecgs:,} ECGs, an epoch has under {_FEWEST_STEPS} batches of {config.training.batch_size:,}, "
-            "so the networks may learn little. mortality-small suits small cohorts."
+            f"With {ecgs:,} ECGs, an epoch has under {_FEWEST_STEPS} batches of "
+            f"{config.training.batch_size:,}, so the networks may learn little. mortality-small suits small "
+            "cohorts."
         ]
     return config, []
 

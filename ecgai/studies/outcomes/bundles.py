@@ -48,8 +48,8 @@ def save_network(
         held_out=held_out,
         limits=[
             "The score ranks ECGs. It is not a probability: both outcomes were weighted equally in training.",
-            f"Trained and tested on one cohort ({origin.name}), aged {ages.min():.0f} to {ages.max():.0f}, in "
-            f"which {learnt_from['label'].mean():.0%} of ECGs had the outcome. Check it on your own.",
+            f"Trained and tested on one cohort ({origin.name}), aged {ages.min():.0f} to {ages.max():.0f}, "
+            f"in which {learnt_from['label'].mean():.0%} of ECGs had the outcome. Check it on your own.",
             "It needs all 12 leads in true millivolts, and reads the first 10 s.",
         ],
         simulated=bool(origin.simulated),

@@ -49,6 +49,12 @@ class Augmentation(Settings):
     slide: bool = False
     #: The SD of the logarithm of a random gain for each trace.
     gain: float = Field(0.0, ge=0, le=0.5)
+    #: The SD of the share of each trace that leaks into the others of its branch, as if electrodes had moved.
+    mix: float = Field(0.0, ge=0, le=0.5)
+    #: The largest SD of added white noise.
+    noise_mv: float = Field(0.0, ge=0, le=0.5)
+    #: Start each ECG with up to half of another, and blend their labels to match.
+    splice: bool = False
 
 
 class OutcomeExperiment(Experiment):

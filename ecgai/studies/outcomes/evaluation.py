@@ -10,6 +10,7 @@ import pandas as pd
 from ecgai.clinical.statements import MEASURES, PATTERNS
 from ecgai.datasets.cohort import COMORBIDITIES, DAYS_PER_YEAR
 from ecgai.stats.bootstrap import METRICS, bootstrap
+from ecgai.stats.classification import auc
 from ecgai.stats.operating_point import operating_point
 from ecgai.stats.survival import SurvivalCurve, hazard_ratios, kaplan_meier
 from ecgai.studies.outcomes.splits import one_per_patient
@@ -65,7 +66,7 @@ def redrawn_aucs(held_out: pd.DataFrame, scores: pd.Series, redraws: int, seed: 
     patients = pd.Series(pd.factorize(held_out["patient"])[0], held_out.index)
     for _ in range(redraws):
         rows = one_per_patient(patients, rng)
-        aucs.append(bootstrap(held_out["label"][rows], {"": scores[rows]}, 0).estimate("").value)
+        aucs.append(auc(held_out["label"][rows], scores[rows]))
     return {"draws": redraws, **pd.Series(aucs).agg(["mean", "std", "min", "max"]).to_dict()}
 
 

@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.metrics import roc_auc_score
 
 from ecgai.analysis.scoring import Inputs, compiled
 from ecgai.analysis.traces import Traces
 from ecgai.datasets.store import Store
 from ecgai.models.backend import keras
 from ecgai.models.bundle import Architecture, Bundle, assign_arrays
+from ecgai.stats.classification import auc
+from ecgai.studies.outcomes.augment import augmented
 from ecgai.studies.outcomes.config import Augmentation, OutcomeExperiment
 from ecgai.studies.outcomes.splits import Split
 from ecgai.training.loop import Trained, train
@@ -73,15 +74,9 @@ class Feed:
         share = labels.mean()
         for rows in _chunks(labels.index[rng.permutation(len(labels))], size):
             inputs = self.inputs(rows, rng if augmentation.slide else None)
-            for branch in self.traces.branches if augmentation.gain else ():
-                gains = rng.lognormal(0, augmentation.gain, (len(rows), 1, len(branch.leads)))
-                inputs[branch.name] *= gains.astype(np.float32)
             targets = labels[rows].to_numpy(np.float32)
-            yield (
-                inputs,
-                targets[:, None],
-                np.where(targets, 0.5 / share, 0.5 / (1 - share)).astype(np.float32),
-            )
+            weights = np.where(targets, 0.5 / share, 0.5 / (1 - share)).astype(np.float32)
+            yield augmented((inputs, targets[:, None], weights), augmentation, rng)
 
 
 @dataclass(frozen=True)
@@ -103,7 +98,7 @@ def fit_network(
     validation = labels[split.validation]
 
     def validation_auc(model: keras.Model) -> float:
-        return roc_auc_score(validation, feed.scores(forward(model), split.validation))
+        return auc(validation, feed.scores(forward(model), split.validation))
 
     trained = train(
         design.build,

@@ -81,7 +81,7 @@ def bar_figures(
             if (rows["split"] == MAIN).any()
         }
         figure = figures.model_bars(groups, label, 0.5 if metric == "auc" else 0)
-        key = "The dot is M0 on the test set and each cross a fold. The bar is the folds' mean, or M0 without folds."
+        key = "The dot is M0 and each cross a fold. The bar is the folds' mean, or M0 without folds."
         report.figure(f"{name}-{metric}", figure, f"{caption}, by {label}. {key}")
 
 

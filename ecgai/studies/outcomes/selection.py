@@ -27,13 +27,14 @@ def require_outcome(table: pd.DataFrame, outcome: Outcome, name: str) -> None:
     """Refuse a cohort that cannot have the outcome. Findings may yet come from its files' statements."""
     if outcome.column is None and "follow_up_days" not in table:
         raise DataError(
-            f"{name}: there is no outcome. Give the columns ecg_date, death_date and last_encounter, or died and "
-            "follow_up_days (or _months, _years), by these names or in cohort.columns; or set outcome.column"
+            f"{name}: there is no outcome. Give the columns ecg_date, death_date and last_encounter, or "
+            "died and follow_up_days (or _months, _years), by these names or in cohort.columns; or set "
+            "outcome.column"
         )
 
 
 def select(store: Store, outcome: Outcome, min_age: float) -> Selection:
-    """Apply the paper's exclusions in turn. Death on the horizon's last day counts; so does follow-up to it."""
+    """Apply the paper's exclusions in turn. Death on the horizon's last day counts, as does follow-up."""
     table = store.table
     require_outcome(table, outcome, store.origin.name)
     reasons = {

@@ -38,8 +38,8 @@ class Split:
         for part, rows in self.parts.items():
             if (events := int(table["label"][rows].sum())) in (0, len(rows)):
                 raise DataError(
-                    f"split {self.name}: the {part} part has {events} events in {len(rows)} ECGs, and needs both "
-                    f"outcomes (the cohort has {table['label'].sum():,} events in {len(table):,} ECGs)"
+                    f"split {self.name}: the {part} part has {events} events in {len(rows)} ECGs, and needs "
+                    f"both outcomes (the cohort has {table['label'].sum():,} events in {len(table):,} ECGs)"
                 )
 
 
