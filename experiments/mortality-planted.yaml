@@ -5,5 +5,6 @@ dataset: ptbxl
 plant_outcomes: true
 split: {folds: 0, by_site: false}
 single_leads: []
-training: {max_epochs: 12}
+shuffled_control: false
+training: {max_epochs: 8}
 survey_pairs: 0

@@ -75,7 +75,7 @@ def test_the_survey_is_blind_and_its_key_is_right(simulated):
 
 @pytest.fixture(scope="module")
 def own(tmp_path_factory):
-    """A user's table through folds and sites. The networks stay untrained, and the rows they get are noted."""
+    """A user's table through folds and sites. The networks stay untrained; their rows are counted."""
     root, fed = tmp_path_factory.mktemp("own"), {}
     write_cohort(simulate_cohort(90, seed=3), root / "data")
     path = root / "data" / "cohort.csv"

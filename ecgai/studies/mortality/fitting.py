@@ -71,16 +71,15 @@ def fit_all(
             is_refitted = config.refit == "all" and not (split.name == BY_SITE and name in LEAD_TITLES)
             if not (split.name == MAIN or name == fitted.main or is_refitted):
                 continue
-            say(f"{split.name}: {TITLES.get(name) or LEAD_TITLES[name]}")
+            title = f"{TITLES.get(name) or LEAD_TITLES[name]} ({split.name})"
+            say(title)
             network = fit_network(
                 design, store, labels, split, config, run.checkpoint(f"{split.name}-{name}")
             )
             is_kept = split.name == MAIN and name in TITLES
             scores[name] = network.scores(split.held_out if is_kept else split.test)
             if scores[name].std() < _LEAST_SPREAD:
-                fitted.warnings.append(
-                    f"{split.name}, {name}: the network scores all ECGs alike; it did not learn."
-                )
+                fitted.warnings.append(f"{title} learnt nothing: it scores all ECGs alike.")
                 say(f"warning: {fitted.warnings[-1]}")
             if is_kept or (name == fitted.main and split.name != BY_SITE):
                 threshold = youden_threshold(labels[split.train], network.scores(split.train))

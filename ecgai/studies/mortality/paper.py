@@ -16,7 +16,7 @@ AUC = {
 AUC_BY_SITE = {"traces": 0.852, "traces_age_sex": 0.870}
 
 # The rest are of the network with age and sex.
-HAZARD_RATIO = {"all": "8.1 (7.9 to 8.2)", "normal": "9.5 (9.0 to 10.0)", "abnormal": "6.8 (6.6 to 6.9)"}
+HAZARD_RATIO = {"all": "8.1 (7.9–8.2)", "normal": "9.5 (9.0–10.0)", "abnormal": "6.8 (6.6–6.9)"}
 TABLE_1_AUC = {
     "All": 0.876,
     "Setting: inpatient": 0.791,

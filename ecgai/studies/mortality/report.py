@@ -207,12 +207,12 @@ def _survival(report: Report, results: Results, with_paper: bool) -> None:
         }
         row["P"] = _p(main["p"])
         row["In the folds"] = (
-            f"{folds.mean():.1f} ({folds.min():.1f} to {folds.max():.1f})" if len(folds) else "–"
+            f"{folds.mean():.1f} ({folds.min():.1f}–{folds.max():.1f})" if len(folds) else "–"
         )
         for call, title in _GROUPS.items():
             median = curves[call].median if call in curves else np.nan
             years = "not reached" if np.isinf(median) else "–" if np.isnan(median) else f"{median:.1f}"
-            row[f"Median years, {title.lower()}"] = years
+            row[f"Median years: {title.lower()}"] = years
         rows.append(row | ({"Paper's hazard ratio": paper.HAZARD_RATIO[subset]} if with_paper else {}))
     caption = (
         "Cox models of predicted dead against predicted alive, over all of follow-up and unadjusted; for "
@@ -268,4 +268,4 @@ def _review(report: Report, survey: dict[str, Any], charts: dict[str, Any]) -> N
 
 
 def _p(value: float) -> str:
-    return "–" if np.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return "–" if np.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"

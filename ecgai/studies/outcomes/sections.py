@@ -18,7 +18,8 @@ _METRIC_NAMES = {"auc": "AUC", "auprc": "AUPRC"}
 
 
 def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
-    return f"{value:z.{digits}f} ({low:z.{digits}f} to {high:z.{digits}f})" if np.isfinite(value) else "–"
+    until = " to " if low < 0 else "–"
+    return f"{value:z.{digits}f} ({low:z.{digits}f}{until}{high:z.{digits}f})" if np.isfinite(value) else "–"
 
 
 def intervals(frame: pd.DataFrame, metric: str) -> list[str]:
@@ -54,7 +55,9 @@ def cohort_section(report: Report, origin: Origin, selection: Selection, splits:
     caption = (
         "Exclusions, in the order applied; tables/excluded.csv lists each. The test set is one random ECG"
     )
-    report.figure("flow", chart, f"{caption} of each held-out patient, out of {len(splits[0].held_out):,}.")
+    report.figure(
+        "flow", chart, f"{caption} of each held-out patient, out of {len(splits[0].held_out):,} ECGs."
+    )
     report.attach("excluded", selection.excluded)
     report.attach("splits", split_counts(table, splits))
 
