@@ -48,10 +48,24 @@ class Decoding(Settings):
         hmm.startprob_ = np.full(len(CLASSES), 1 / len(CLASSES))
         hmm.transmat_ = np.array(self.transitions)
         log_likelihood = self.emission_weight * np.log(np.maximum(probabilities, 1e-7))
-        return hmm.predict(log_likelihood.astype(np.float64)).astype(np.int8)
+        labels = hmm.predict(log_likelihood.astype(np.float64)).astype(np.int8)
+        return _trim_qrs_onsets(labels, probabilities[:, QRS])
 
     def __call__(self, probabilities: NDArray) -> NDArray[np.int8]:
         return drop_short_segments(self.viterbi(probabilities), self.min_segment_ms)
+
+
+def _trim_qrs_onsets(labels: NDArray, qrs_probability: NDArray) -> NDArray[np.int8]:
+    """Start each QRS where it becomes likelier than not.
+
+    Where the U-Net wavers between PR and TP, neither state has much probability, and the path alone would
+    enter the QRS early.
+    """
+    for label, start, stop in runs(labels)[1:]:
+        if label == QRS:
+            evidence = np.cumsum(qrs_probability[start : (start + stop) // 2] - 0.5)
+            labels[start : start + np.argmin(np.append(0, evidence))] = labels[start - 1]
+    return labels
 
 
 def drop_short_segments(labels: NDArray, min_ms: int) -> NDArray[np.int8]:

@@ -124,7 +124,8 @@ class Segmenter:
         beats = _beats_between_gaps(waves, sorted(gaps_ms))
         rr_ms = np.concatenate([np.diff([beat.qrs.onset_ms for beat in stretch]) for stretch in beats])
         typical = [beat for stretch in beats for beat in stretch if beat.qrs.offset_ms in typical_ends]
-        if len(typical) < (1 if source.duration_s < 5 else 2):
+        # Noise too can hold a deflection or two that pass for a QRS.
+        if len(typical) < min(1 + source.duration_s // 4.5, 3):
             raise SignalError(
                 f"{name}no repeating heartbeat was found: this is not an ECG, or it is too noisy"
             )

@@ -23,7 +23,8 @@ from ecgai.report.tracing import STRIP_S, ecg_paper
 def write_report(analysis: Analysis, path: str | Path) -> None:
     """Write what `ecgai.analyze` found as one self-contained HTML page."""
     source, ecg = analysis.source, analysis.excerpt
-    facts = [source.format, f"{len(source.leads)} lead(s)", f"{source.duration_s:g} s at {source.fs:g} Hz"]
+    leads = f"lead {source.leads[0]}" if len(source.leads) == 1 else f"{len(source.leads)} leads"
+    facts = [source.format, leads, f"{source.duration_s:g} s at {source.fs:g} Hz"]
     facts += [None if ecg.age is None else f"age {ecg.age:.0f}", ecg.sex and f"sex {ecg.sex}"]
     report = Report(Path(source.source or "ECG").name, " · ".join(filter(None, facts)))
     report.bullets(analysis.warnings, warning=True)
@@ -37,7 +38,7 @@ def write_report(analysis: Analysis, path: str | Path) -> None:
     if analysis.scores:
         report.heading("Scores")
         rows = [(name, result.outcome, result.score) for name, result in analysis.scores.items()]
-        caption = "`ecgai weights show NAME` gives each model's training data, accuracy and limits."
+        caption = "The command “ecgai weights show NAME” gives a model's data, accuracy and limits."
         report.table("scores", pd.DataFrame(rows, columns=["Weights", "Score of", "Score"]), caption, 2)
     report.write(Path(path))
 

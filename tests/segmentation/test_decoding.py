@@ -18,7 +18,7 @@ def labels(*segments):
 
 BEAT = [(TP, 300), (P, 100), (PR, 60), (QRS, 90), (ST, 110), (T, 200)]
 TRUTH = labels(*BEAT * 3, (TP, 100))
-DECODE = Decoding(transitions=fit_transitions([TRUTH]), emission_weight=0.1, min_segment_ms=10)
+DECODE = Decoding(transitions=fit_transitions([TRUTH]), emission_weight=0.05, min_segment_ms=10)
 
 
 def test_waves_and_labels_are_two_views_of_one_thing():
@@ -35,6 +35,12 @@ def test_the_hmm_mends_a_p_wave_inside_the_st_segment():
     wrong = TRUTH.copy()
     wrong[580:610] = P
     np.testing.assert_array_equal(DECODE(np.eye(6)[wrong] * 0.88 + 0.02), TRUTH)
+
+
+def test_doubt_between_pr_and_tp_does_not_start_the_qrs_early():
+    output = np.eye(6)[TRUTH] * 0.994 + 0.001
+    output[430:460] = [0, 0.2, 0.3, 0, 0, 0.5]
+    np.testing.assert_array_equal(DECODE(output), TRUTH)
 
 
 @pytest.mark.parametrize("seed", range(10))
