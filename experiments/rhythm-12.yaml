@@ -8,5 +8,5 @@ crops:
 augmentation:
   stretch: 0.15
 training:
-  learning_rate: 0.001
-  max_epochs: 8
+  learning_rate: 0.0006
+  max_epochs: 5

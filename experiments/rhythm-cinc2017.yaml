@@ -17,5 +17,5 @@ training:
   batch_size: 32
   schedule: cosine
   stop_patience: null
-  max_epochs: 10
+  max_epochs: 9
 fit_offsets: true
