@@ -20,7 +20,7 @@ from ecgai.errors import DataError
 from ecgai.models.bundle import Architecture, Card, TrainingData, load_bundle, model_arrays, save_bundle
 from ecgai.progress import say, track
 from ecgai.report.segmentation_study import study_report
-from ecgai.signal.waves import CLASSES, waves_to_labels
+from ecgai.signal.waves import CLASSES, Wave, labels_to_waves, waves_to_labels
 from ecgai.studies.run import Run
 from ecgai.studies.segmentation.config import Config
 from ecgai.studies.segmentation.evaluation import judge_on_cart, judge_on_marks
@@ -71,7 +71,7 @@ def run_study(config: Config, data: Path | None, run: Run) -> None:
         card = segmenter.card.model_copy(update={"held_out": {**metrics, "ludb": headline}})
         save_bundle(run.bundle, card, load_bundle(run.bundle).arrays())
 
-    examples = [(record, segmenter.predict([record.ecg])[0].waves) for record in _examples(splits["test"])]
+    examples = _examples(segmenter, splits["test"])
     curves = [(stage.history, stage.best_epoch) for stage in stages]
     report = study_report(segmenter.card, metrics, boundaries, measured, skipped, examples, curves)
     run.finish(boundaries, metrics, report)
@@ -119,10 +119,12 @@ def _unseen(test: list[MarkedECG], card: Card) -> list[MarkedECG]:
     return unseen
 
 
-def _examples(records: list[MarkedECG]) -> list[MarkedECG]:
+def _examples(segmenter: Segmenter, records: list[MarkedECG]) -> list[tuple[MarkedECG, list[Wave]]]:
     """The first two test records with P waves and the first without: not the best ones."""
     with_p = [record for record in records if any(wave.wave == "P" for wave in record.waves)]
-    return with_p[:2] + [record for record in records if record not in with_p][:1]
+    chosen = with_p[:2] + [record for record in records if record not in with_p][:1]
+    decode = Decoding.model_validate(segmenter.card.postprocessing)
+    return [(record, labels_to_waves(decode(segmenter.probabilities(record.ecg)))) for record in chosen]
 
 
 def _train(
