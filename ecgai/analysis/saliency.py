@@ -53,7 +53,8 @@ def beat_saliency(model: keras.Model, traces: Traces, inputs: Mapping[str, NDArr
     time_ms = np.arange(-before, after) * 1000 / traces.fs
     results = []
     for record in range(len(next(iter(maps.values())))):
-        beats, weights = [], []
+        beats: list[NDArray] = []
+        weights: list[NDArray] = []
         for branch in traces.branches:
             signal = inputs[branch.name][record].T
             centres = qrs_centres(signal, traces.fs)

@@ -19,7 +19,7 @@ class Sampling(Settings):
     """The rate of the network's input, and the frequency up to which drift is removed (0: the mean only)."""
 
     fs: Literal[100, 250, 500] = 500
-    high_pass_hz: float = Field(0.0, ge=0, le=1)
+    high_pass_hz: float = Field(default=0.0, ge=0, le=1)
 
 
 class Traces(Sampling):

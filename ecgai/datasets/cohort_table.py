@@ -155,7 +155,7 @@ def _add_charlson(table: pd.DataFrame, given: Table, names: dict[str, str]) -> N
             for row in codes.index[[not re.fullmatch(shape, code) for code in codes]]:
                 raise DataError(f"{given.where(row)}, column {name}: not a list of ICD-{version} codes")
             parts.append(pd.DataFrame({"id": codes.index, "code": codes.to_numpy(), "version": version}))
-    if parts:
+    if any(map(len, parts)):
         table["charlson"] = charlson_index(pd.concat(parts)).reindex(table.index, fill_value=0.0)
 
 

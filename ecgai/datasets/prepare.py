@@ -63,7 +63,9 @@ def prepare(cohort: Cohort, folder: Path) -> store.Store:
             _write_shard(cohort, usable.iloc[start : start + _SHARD_RECORDS], draft, number)
             for number, start in enumerate(range(0, max(len(usable), 1), _SHARD_RECORDS))
         ]
-        table = _with_findings(table, pd.concat(shards).reindex(table.index))
+        found = pd.concat(shards).reindex(table.index)
+        notes = [*cohort.origin.notes, *_doubts_about_statements(found)]
+        table = _with_findings(table, found)
         is_kept = table["_problem"] == ""
         _report(table[~is_kept], cohort.origin.name)
         if not is_kept.any():
@@ -77,7 +79,7 @@ def prepare(cohort: Cohort, folder: Path) -> store.Store:
         )
         manifest = {
             "format_version": store.FORMAT_VERSION,
-            "origin": cohort.origin.model_dump(),
+            "origin": {**cohort.origin.model_dump(), "notes": notes},
             "fingerprint": fingerprint(cohort),
             "signal": {
                 "fs": FS,
@@ -125,6 +127,18 @@ def _stated(ecg: ECG, row: Mapping[Any, Any]) -> dict[str, Any]:
         found = find_patterns(statements)
         facts |= {key: key in found for key in ("poor_tracing", *PATTERNS)}
     return facts
+
+
+def _doubts_about_statements(found: pd.DataFrame) -> list[str]:
+    reports = found[list(PATTERNS)].dropna()
+    if 2 * (silent := int((~reports.any(axis=1)).sum())) <= len(reports):
+        return []
+    doubt = (
+        f"The statements of {silent:,} of {len(reports):,} ECGs name no known pattern, so those ECGs count "
+        "as abnormal unless the table has a column normal. Only English is understood."
+    )
+    say(f"warning: {doubt}")
+    return [doubt]
 
 
 def _without_file_name(message: str, row: Mapping[Any, Any]) -> str:

@@ -40,7 +40,7 @@ def code15_cohort(folder: Path) -> Cohort:
     for column, pattern in _PATTERNS.items():
         table[pattern] = given.booleans(column)
     # The parts' own lists of ids decide: they are in another order than the table, and hold ids it lacks.
-    places = {}
+    places: dict[str, tuple[Path, int]] = {}
     for part in sorted(folder.glob("exams_part*.hdf5")):
         with _opened(part) as file:
             if len(file["exam_id"]) != len(file["tracings"]):

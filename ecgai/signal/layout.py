@@ -87,7 +87,7 @@ def ten_seconds(ecg: ECG) -> NDArray[np.float32]:
     if len(head) < SHORTEST_S * ecg.fs:
         raise SignalError(f"there are {len(head) / ecg.fs:.1f} s of signal; at least {SHORTEST_S} are needed")
     matrix = lead_matrix(ecg.replace(signal=head))
-    if absent := [lead for lead, lacks in zip(STANDARD_LEADS, np.isnan(matrix).all(0), strict=True) if lacks]:
+    if absent := [lead for lead, row in zip(STANDARD_LEADS, matrix.T, strict=True) if np.isnan(row).all()]:
         raise SignalError(f"all 12 leads are needed, and the record lacks {', '.join(absent)}")
     leads = np.ascontiguousarray(resample(matrix, ecg.fs, FS)[:SAMPLES].T)
     spans = np.concatenate([_mend(leads, branch) for branch in BRANCHES])

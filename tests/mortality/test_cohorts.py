@@ -121,6 +121,11 @@ def test_mapped_columns_durations_codes_and_flags(cohort, tmp_path):
     assert found["abnormal"].tolist() == [True, False]
 
 
+def test_statements_that_are_not_understood_are_said_to_be(cohort, tmp_path):
+    store = prepare(cohort("patient,path,statements\na,e0.hea,normales EKG"), tmp_path / "store")
+    assert "1 of 1 ECGs name no known pattern" in store.origin.notes[0]
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [

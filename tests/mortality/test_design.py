@@ -43,7 +43,8 @@ def test_the_papers_splits(seed):
     )
     for fold in folds:
         assert people(fold.train).isdisjoint(people(fold.test) | people(fold.validation) | people(main.test))
-    by_site, name = site_split(table, 0.05, seed)
+    typed = table["site"].mask(table.index > 2000, table["site"].str.upper())
+    by_site, name = site_split(table.assign(site=typed), 0.05, seed)
     assert {name} == set(table["site"][by_site.train]) == {"b"}
     assert people(by_site.held_out).isdisjoint(table["patient"][table["site"] == "b"])
 

@@ -14,11 +14,11 @@ from ecgai.studies.outcomes.config import OutcomeExperiment
 class Network(Settings):
     """Arguments of `ecgai.models.mortality_cnn`."""
 
-    short_widths: list[PositiveInt] = Field([64, 128, 256, 512], min_length=1)
-    long_widths: list[PositiveInt] = Field([16, 32, 64, 128, 256, 512], min_length=1)
+    short_widths: list[PositiveInt] = Field(default=[64, 128, 256, 512], min_length=1)
+    long_widths: list[PositiveInt] = Field(default=[16, 32, 64, 128, 256, 512], min_length=1)
     kernel: PositiveInt = 9
-    dropout: float = Field(0.2, ge=0, lt=1)
-    momentum: float = Field(0.99, gt=0, lt=1)
+    dropout: float = Field(default=0.2, ge=0, lt=1)
+    momentum: float = Field(default=0.99, gt=0, lt=1)
 
 
 class Config(OutcomeExperiment):

@@ -203,7 +203,7 @@ def _survival(report: Report, results: Results, with_paper: bool) -> None:
         main, folds = fits.loc[MAIN], fits["hazard_ratio"].drop(MAIN).dropna()
         row = {
             "ECGs": subset,
-            "Hazard ratio (95% CI)": with_interval(*main[["hazard_ratio", "low", "high"]], 1),
+            "Hazard ratio (95% CI)": with_interval(main["hazard_ratio"], main["low"], main["high"], 1),
         }
         row["P"] = _p(main["p"])
         row["In the folds"] = (

@@ -30,8 +30,8 @@ class Outcome(Settings):
 class Shares(Settings):
     """`test` is a share of all patients, and `validation` of those left for each model."""
 
-    test: float = Field(0.4, gt=0, lt=1)
-    validation: float = Field(0.05, gt=0, lt=1)
+    test: float = Field(default=0.4, gt=0, lt=1)
+    validation: float = Field(default=0.05, gt=0, lt=1)
     #: 0 for no cross-validation.
     folds: NonNegativeInt = 5
     by_site: bool = True
@@ -48,11 +48,11 @@ class Augmentation(Settings):
     #: Cut each branch at a random time, in place of its own slot.
     slide: bool = False
     #: The SD of the logarithm of a random gain for each trace.
-    gain: float = Field(0.0, ge=0, le=0.5)
+    gain: float = Field(default=0.0, ge=0, le=0.5)
     #: The SD of the share of each trace that leaks into the others of its branch, as if electrodes had moved.
-    mix: float = Field(0.0, ge=0, le=0.5)
+    mix: float = Field(default=0.0, ge=0, le=0.5)
     #: The largest SD of added white noise.
-    noise_mv: float = Field(0.0, ge=0, le=0.5)
+    noise_mv: float = Field(default=0.0, ge=0, le=0.5)
     #: Start each ECG with up to half of another, and blend their labels to match.
     splice: bool = False
 
@@ -75,9 +75,9 @@ class OutcomeExperiment(Experiment):
     init_from: str | None = None
     #: Also train on the same ECGs with the patients' outcomes shuffled, which must give an AUC of 0.5.
     shuffled_control: bool = False
-    bootstraps: int = Field(1000, ge=100)
+    bootstraps: int = Field(default=1000, ge=100)
     #: How often one ECG per test patient is drawn again.
-    redraws: int = Field(50, ge=2)
+    redraws: int = Field(default=50, ge=2)
 
     @property
     def table_options(self) -> TableOptions:

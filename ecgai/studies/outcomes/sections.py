@@ -39,9 +39,7 @@ def cohort_section(report: Report, origin: Origin, selection: Selection, splits:
             f"{short:,} ECGs are under {SECONDS} s: their slots overlap, and their long leads repeat."
         )
     if doubted := int((table["doubts"] > 0).sum()):
-        notes.append(
-            f"{doubted:,} ECGs were kept although reading them gave a warning; `ecgai info` shows it."
-        )
+        notes.append(f"Kept although reading them gave a warning, which ecgai info shows: {doubted:,} ECGs.")
     report.bullets(notes)
     chart = figures.flow_chart(
         f"{len(table) + len(selection.excluded):,} ECGs listed",

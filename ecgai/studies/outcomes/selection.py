@@ -20,7 +20,7 @@ class Selection:
 
     @property
     def removed(self) -> dict[str, int]:
-        return self.excluded.groupby("reason", sort=False).size().to_dict()  # type: ignore[return-value]
+        return self.excluded.groupby("reason", sort=False).size().to_dict()
 
 
 def require_outcome(table: pd.DataFrame, outcome: Outcome, name: str) -> None:

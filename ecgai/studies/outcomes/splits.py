@@ -78,11 +78,13 @@ def paper_splits(table: pd.DataFrame, shares: Shares, seed: int) -> list[Split]:
 
 def site_split(table: pd.DataFrame, share: float, seed: int) -> tuple[Split, str]:
     """Train at the site with most ECGs, test on patients who were never there, and name that site."""
-    if "site" not in table or table["site"].nunique() < 2:
+    # "North" and "north." are one site.
+    sites = table.reindex(columns=["site"])["site"].astype("string").str.casefold().str.strip(" .")
+    if sites.nunique() < 2:
         raise DataError("the cohort does not name two sites")
-    largest = str(table["site"].value_counts().sort_index().idxmax())
-    is_there = table["site"] == largest
-    elsewhere = table["site"].notna() & ~table["patient"].isin(table["patient"][is_there])
+    is_there = (sites == sites.value_counts().sort_index().idxmax()).fillna(False).astype(bool)
+    largest = table["site"][is_there].iloc[0]
+    elsewhere = sites.notna() & ~table["patient"].isin(table["patient"][is_there])
     return make_split(BY_SITE, table, table.index[is_there], table.index[elsewhere], share, seed), largest
 
 
