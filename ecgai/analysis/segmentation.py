@@ -171,7 +171,7 @@ def _gaps_ms(leads: NDArray, fs: float) -> NDArray:
     still = ~(np.abs(np.diff(leads, axis=0)) > 0).any(axis=1)
     if not still.any():
         return np.empty((0, 2))
-    missing = np.asarray(np.isnan(leads).all(axis=1))
+    missing = np.count_nonzero(np.isfinite(leads), axis=1) == 0
     gaps = [(start, stop) for is_gap, start, stop in runs(missing) if is_gap and stop - start > 0.02 * fs]
     gaps += [
         (start, stop) for is_gap, start, stop in runs(still) if is_gap and stop - start > _DEAD_STRETCH_S * fs

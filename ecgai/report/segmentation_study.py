@@ -147,7 +147,7 @@ def _histograms(boundaries: pd.DataFrame) -> Figure:
         axes, boundaries.groupby(["wave", "boundary"], sort=False), strict=False
     ):
         errors = (pairs["predicted_ms"] - pairs["true_ms"]).dropna()
-        panel.hist(errors.clip(-48, 48), bins=np.arange(-50, 51, 4), color=BLUE)
+        panel.hist(errors.clip(-48, 48), bins=range(-50, 51, 4), color=BLUE)
         panel.axvline(0, color=INK, linewidth=0.6)
         panel.set_title(f"{wave} {boundary}", fontsize=10)
     figure.supxlabel("Error (ms)", fontsize=10)

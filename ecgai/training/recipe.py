@@ -18,7 +18,7 @@ class Recipe(Settings):
     batch_size: PositiveInt = 32
     max_epochs: PositiveInt = 100
     schedule: Literal["plateau", "cosine"] = "plateau"
-    decay_factor: float = Field(0.1, gt=0, le=1)
+    decay_factor: float = Field(default=0.1, gt=0, le=1)
     decay_patience: PositiveInt = 2
     stop_patience: PositiveInt | None = 10
     monitor: Literal["loss", "score"] = "loss"

@@ -52,7 +52,7 @@ class Config(Experiment):
     split: Split = Split()
     preprocessing: Conditioning = Conditioning()
     model: Network = Network()
-    window_ms: int = Field(2000, ge=800, le=8000, multiple_of=80)
+    window_ms: int = Field(default=2000, ge=800, le=8000, multiple_of=80)
     steps_per_epoch: PositiveInt = 200
     augmentation: Augmentation = Augmentation()
     training: Recipe = Recipe()
