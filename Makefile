@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 
 # Each study's default experiment: the one that suits open data on a CPU. EXPERIMENT= names another.
 segmentation := segmentation-robust
-rhythm := rhythm-12
+rhythm := rhythm-evaluate
 mortality := $(if $(DATA),mortality,mortality-simulated)
 
 .PHONY: install demo test lint

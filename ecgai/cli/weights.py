@@ -31,7 +31,8 @@ def show(weights: Annotated[str, typer.Argument(metavar="NAME_OR_DIR")], as_json
     if as_json:
         print(card.model_dump_json())
     else:
+        fields = card.model_dump(exclude={"training_data": {"__all__": {"record_ids"}}})
         print(
-            yaml.safe_dump(card.model_dump(), sort_keys=False, allow_unicode=True, default_flow_style=None),
+            yaml.safe_dump(fields, sort_keys=False, allow_unicode=True, default_flow_style=None),
             end="",
         )
