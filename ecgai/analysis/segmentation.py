@@ -25,6 +25,7 @@ from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
 
 SHORTEST_S = 0.5
 _ALIKE_CORRELATION = 0.6
+_ALIKE_WIDTH_MS = 25
 _DEAD_STRETCH_S = 2
 #: The signal's return after a gap can look like a QRS.
 _GAP_MARGIN_MS = 150
@@ -197,6 +198,8 @@ def _typical_complexes(waves: list[Wave], signal: NDArray) -> list[Wave]:
     shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
     correlation = shapes @ shapes.T
     votes = np.array([1.5 if beat.p else 1 for beat in beats])
-    alike = correlation > _ALIKE_CORRELATION
+    # A ventricular beat of the same polarity correlates well, but is wider.
+    widths = np.array([beat.qrs.offset_ms - beat.qrs.onset_ms for beat in beats])
+    alike = (correlation > _ALIKE_CORRELATION) & (np.abs(widths[:, None] - widths) <= _ALIKE_WIDTH_MS)
     family = alike[np.argmax(np.where(alike, correlation, 0) @ votes)]
     return [beat.qrs for beat, belongs in zip(beats, family, strict=True) if belongs]

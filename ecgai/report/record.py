@@ -46,15 +46,12 @@ def write_report(analysis: Analysis, path: str | Path) -> None:
 def write_index(summary: pd.DataFrame, pages: Sequence[str | None], path: Path) -> None:
     """Write a page that lists `summary`'s rows, each linked to its own report if it has one."""
     report = Report("ECG analysis", f"{sum(map(bool, pages))} of {len(pages)} files analysed")
+    report.bullets(summary["error"].dropna(), warning=True)
     names = {key: f"{name}, {unit}" for key, (name, unit) in INTERVALS.items()}
-    names = {"source": "File", **names, "rhythm": "Rhythm", "warnings": "Warnings", "error": "Error"}
-    table = (
-        summary.reindex(columns=list(names))
-        .mask(lambda cells: cells == "")
-        .dropna(axis=1, how="all")
-        .rename(columns=names)
-    )
-    report.table("summary", table, digits=0, links=pages)
+    names = {"source": "File", **names, "rhythm": "Rhythm", "warnings": "Warnings"}
+    has_warnings = summary["warnings"].map(lambda text: "yes" if text else "no", na_action="ignore")
+    table = summary.assign(warnings=has_warnings).reindex(columns=list(names)).rename(columns=names)
+    report.table("summary", table, "Each file's own report has its warnings.", digits=0, links=pages)
     report.write(path)
 
 

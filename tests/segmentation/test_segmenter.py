@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pydicom.examples
 import pytest
+import wfdb
 
 import ecgai
 from ecgai.analysis import blocks
@@ -135,3 +136,18 @@ def test_the_demo_ecg_agrees_with_its_cart():
     intervals = ecgai.segment(ecgai.read(pydicom.examples.get_path("waveform"))).intervals
     assert intervals["rr_ms"] == pytest.approx(982, abs=6)
     assert [intervals[key] for key in ("pr_ms", "qrs_ms", "qt_ms")] == pytest.approx([161, 75, 368], abs=20)
+
+
+@pytest.mark.parametrize("record", ["119", "208"])
+def test_ventricular_beats_are_not_typical(real_data, record):
+    stem = real_data("mitdb") / record
+    found = ecgai.segment(ecgai.open_recording(stem.with_suffix(".hea")).read(0, 120 * 360))
+    marks = wfdb.rdann(str(stem), "atr", sampto=120 * 360)
+    typical = Counter(
+        symbol
+        for ms, symbol in zip(marks.sample / 0.36, marks.symbol, strict=True)
+        if any(beat.qrs.onset_ms <= ms <= beat.qrs.offset_ms for beat in found.typical_beats)
+    )
+    assert marks.symbol.count("V") > 20
+    assert typical["V"] == 0
+    assert typical["N"] > 0.9 * marks.symbol.count("N")
