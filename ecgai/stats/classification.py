@@ -40,6 +40,14 @@ class Counts:
         return _share(self.true_positive, self.false_positive)
 
     @property
+    def negative_predictive_value(self) -> float:
+        return _share(self.true_negative, self.false_negative)
+
+    @property
+    def accuracy(self) -> float:
+        return _share(self.true_positive + self.true_negative, self.false_positive + self.false_negative)
+
+    @property
     def f1(self) -> float:
         return _share(2 * self.true_positive, self.false_positive + self.false_negative)
 

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import roc_curve
 
+from ecgai.stats.classification import Counts
+
 
 def youden_threshold(labels: ArrayLike, scores: ArrayLike) -> float:
     """Return the threshold with the highest sum of sensitivity and specificity."""
@@ -16,13 +18,11 @@ def youden_threshold(labels: ArrayLike, scores: ArrayLike) -> float:
 
 def operating_point(labels: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
     """Return sensitivity, specificity, both predictive values and accuracy; NaN where one is undefined."""
-    truth, called = np.asarray(labels, bool), np.asarray(predicted, bool)
-    right = truth == called
-    among = {
-        "sensitivity": truth,
-        "specificity": ~truth,
-        "ppv": called,
-        "npv": ~called,
-        "accuracy": truth | True,
+    counts = Counts.of(labels, predicted)
+    return {
+        "sensitivity": counts.sensitivity,
+        "specificity": counts.specificity,
+        "ppv": counts.precision,
+        "npv": counts.negative_predictive_value,
+        "accuracy": counts.accuracy,
     }
-    return {name: float(right[rows].mean()) if rows.any() else np.nan for name, rows in among.items()}
