@@ -169,7 +169,7 @@ def _usable_leads(signal: NDArray) -> NDArray:
 
 def _gaps_ms(leads: NDArray, fs: float) -> NDArray:
     """Return (start, stop) of each stretch in which no lead was recorded, or all stand still."""
-    still = ~(np.abs(np.diff(leads, axis=0)) > 0).any(axis=1)
+    still = np.count_nonzero(np.abs(np.diff(leads, axis=0)) > 0, axis=1) == 0
     if not still.any():
         return np.empty((0, 2))
     missing = np.count_nonzero(np.isfinite(leads), axis=1) == 0
