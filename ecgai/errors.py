@@ -12,6 +12,11 @@ class ReadError(EcgaiError):
 class SignalError(EcgaiError, ValueError):
     """A signal cannot be used for what was asked: malformed, flat, too short or not an ECG."""
 
+    @classmethod
+    def about(cls, source: str | None, cause: str) -> "SignalError":
+        """Name the record's file before the cause, if it came from one."""
+        return cls(f"{source}: {cause}" if source else cause)
+
 
 class DataError(EcgaiError):
     """A table, cohort, data set or store is wrong or missing."""

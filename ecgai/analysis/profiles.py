@@ -20,6 +20,7 @@ from ecgai.errors import EcgaiWarning
 from ecgai.io import Recording
 from ecgai.signal.filters import remove_mains
 from ecgai.signal.leads import lead_matrix
+from ecgai.signal.quality import live_leads
 from ecgai.signal.resample import fill_gaps, resample
 
 SEGMENTS = ("pr", "qrs", "stt")
@@ -108,7 +109,7 @@ def _resizer(length: int) -> NDArray:
 def _from_isoelectric(ecg: ECG, qrs_onsets_ms: NDArray) -> NDArray:
     """Return the 12 leads per millisecond, less a baseline that runs straight from beat to beat."""
     leads = lead_matrix(ecg)
-    leads[:, ~(np.fmax.reduce(leads) > np.fmin.reduce(leads))] = np.nan
+    leads[:, ~live_leads(leads)] = np.nan
     leads = resample(leads, ecg.fs, FILTER_FS)
     signal = per_millisecond(np.where(np.isnan(leads), np.nan, remove_mains(fill_gaps(leads), FILTER_FS)))
     onsets = qrs_onsets_ms[(qrs_onsets_ms >= 0) & (qrs_onsets_ms < len(signal))]

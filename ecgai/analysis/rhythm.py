@@ -100,10 +100,10 @@ class RhythmClassifier:
         try:
             stream = LeadStream(source, rhythm_lead(source.leads, lead), self._preprocessing)
         except SignalError as error:
-            raise _refusal(source, str(error)) from None
+            raise SignalError.about(source.source, str(error)) from None
         if stream.samples < INTERVAL:
-            raise _refusal(
-                source,
+            raise SignalError.about(
+                source.source,
                 f"{source.duration_s:.3g} s is too short for a rhythm; it takes {self.interval_s:.3g} s",
             )
         return stream
@@ -146,7 +146,9 @@ class RhythmClassifier:
         labels = np.concatenate(parts)
         if dead_intervals == len(labels):
             advice = "; choose another with --lead" if len(source.leads) > 1 else ""
-            raise _refusal(source, f"there is no ECG signal: lead {stream.lead} is flat or missing{advice}")
+            raise SignalError.about(
+                source.source, f"there is no ECG signal: lead {stream.lead} is flat or missing{advice}"
+            )
         episodes = self._episodes(labels, source.duration_s)
         seconds = dict.fromkeys(classes, 0.0)
         for rhythm, start_s, end_s in episodes:
@@ -220,7 +222,3 @@ def with_offsets(probabilities: NDArray, offsets: NDArray) -> NDArray[np.float32
 def interval_labels(probabilities: NDArray) -> NDArray[np.int64]:
     """Return each row's likeliest class, or `UNLABELLED` for a row of NaN."""
     return np.where(np.isnan(probabilities[:, 0]), UNLABELLED, probabilities.argmax(axis=1))
-
-
-def _refusal(source: ECG | Recording, cause: str) -> SignalError:
-    return SignalError(f"{source.source}: {cause}" if source.source else cause)

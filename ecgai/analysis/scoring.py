@@ -109,7 +109,7 @@ class Scorer:
                     "the run's bundle-traces folder has weights that do not"
                 )
         except SignalError as error:
-            raise SignalError(f"{ecg.source}: {error}" if ecg.source else str(error)) from None
+            raise SignalError.about(ecg.source, str(error)) from None
         # A record made from an array has not been through a reader's checks.
         warnings = [*ecg.warnings, *(plausibility_warnings(ecg) if ecg.format is None else ())]
         if (seconds := recorded_samples(page) / FS) < SECONDS - 0.05:

@@ -20,7 +20,7 @@ from ecgai.ecg import ECG
 from ecgai.errors import SignalError
 from ecgai.io import Recording
 from ecgai.models.bundle import Bundle
-from ecgai.signal.quality import plausibility_warnings, require_signal
+from ecgai.signal.quality import live_leads, plausibility_warnings, require_signal
 from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
 
 SHORTEST_S = 0.5
@@ -91,9 +91,10 @@ class Segmenter:
         return run
 
     def _segment(self, source: ECG | Recording) -> Segmentation:
-        name = f"{source.source}: " if source.source else ""
         if source.duration_s < SHORTEST_S:
-            raise SignalError(f"{name}{source.duration_s:.2g} s is too short to hold a heartbeat")
+            raise SignalError.about(
+                source.source, f"{source.duration_s:.2g} s is too short to hold a heartbeat"
+            )
         waves: list[Wave] = []
         typical_ends: set[float] = set()
         gaps_ms: list[float] = []
@@ -120,15 +121,15 @@ class Segmenter:
                 ):
                     waves.append(Wave(kind, max(onset, taken_until), offset))
         if not has_signal:
-            raise SignalError(f"{name}there is no ECG signal: every lead is flat or missing")
+            raise SignalError.about(source.source, "there is no ECG signal: every lead is flat or missing")
 
         beats = _beats_between_gaps(waves, sorted(gaps_ms))
         rr_ms = np.concatenate([np.diff([beat.qrs.onset_ms for beat in stretch]) for stretch in beats])
         typical = [beat for stretch in beats for beat in stretch if beat.qrs.offset_ms in typical_ends]
         # Noise too can hold a deflection or two that pass for a QRS.
         if len(typical) < min(1 + source.duration_s // 4.5, 3):
-            raise SignalError(
-                f"{name}no repeating heartbeat was found: this is not an ECG, or it is too noisy"
+            raise SignalError.about(
+                source.source, "no repeating heartbeat was found: this is not an ECG, or it is too noisy"
             )
         intervals, doubts = measure_intervals(typical, rr_ms)
         if (unlike := (total := sum(map(len, beats))) - len(typical)) > total / 3:
@@ -162,7 +163,7 @@ def segment(ecg: ECG | Recording, weights: str | Path | Segmenter = "segmenter")
 
 def _usable_leads(signal: NDArray) -> NDArray:
     """Drop flat leads, and leads with long gaps where others run throughout."""
-    signal = signal[:, np.fmax.reduce(signal) > np.fmin.reduce(signal)]
+    signal = signal[:, live_leads(signal)]
     recorded = np.isfinite(signal).mean(axis=0)
     return signal[:, recorded > 0.9] if (recorded > 0.9).any() else signal
 

@@ -11,8 +11,6 @@ layers, ops = keras.layers, keras.ops
 
 #: An input's length must be a multiple of this, the product of all strides.
 STRIDE = 80
-#: No output depends on a sample further away than this.
-REACH = 2400
 
 
 def unet_segmenter(n_samples: int | None = 2000, n_leads: int | None = 12, width: int = 8) -> keras.Model:

@@ -18,7 +18,7 @@ from ecgai.ecg import ECG
 from ecgai.io import Recording
 from ecgai.report.document import Report
 from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, panels
-from ecgai.report.tracing import MM_PER_MV, MM_PER_S, STRIP_S
+from ecgai.report.tracing import MM_PER_MV, MM_PER_S, STRIP_S, draw_grid
 
 RHYTHM_NAMES = {
     "AF": "Atrial fibrillation or flutter",
@@ -157,9 +157,7 @@ def _strips(ecg: ECG | Recording, result: Rhythm, starts_s: Sequence[float]) -> 
 
 def _draw_lead(paper: Axes, lead: np.ndarray, fs: float) -> None:
     width = STRIP_S * MM_PER_S
-    for step, colour, line_width in ((1, "#fbe3e0", 0.3), (5, "#f0b0a8", 0.5)):
-        paper.vlines(np.arange(0, width + 1, step), 0, _PAPER_MM, colour, linewidth=line_width, zorder=0)
-        paper.hlines(np.arange(0, _PAPER_MM + 1, step), 0, width, colour, linewidth=line_width, zorder=0)
+    draw_grid(paper, width, 0, _PAPER_MM)
     if not len(recorded := lead[np.isfinite(lead)]):
         return
     low, high = float(recorded.min()), float(recorded.max())

@@ -41,9 +41,7 @@ def ecg_paper(ecg: ECG, waves: Sequence[Wave] = (), start_s: float = 0) -> Figur
     figure = Figure(figsize=(width / 25.4, height / 25.4))
     paper = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
     paper.set_axis_off()
-    for step, colour, line_width in ((1, "#fbe3e0", 0.3), (5, "#f0b0a8", 0.5)):
-        paper.vlines(np.arange(0, width + 1, step), _FOOT_MM, height, colour, linewidth=line_width, zorder=0)
-        paper.hlines(np.arange(_FOOT_MM, height + 1, step), 0, width, colour, linewidth=line_width, zorder=0)
+    draw_grid(paper, width, _FOOT_MM, height)
     shade_waves(paper, waves, _FOOT_MM, height, MM_PER_S / 1000, _LEFT_MM)
     for name, trace, zero in zip(ecg.leads[::-1], traces, zeros, strict=True):
         paper.plot(x, trace, color=INK, linewidth=0.7)
@@ -61,6 +59,13 @@ def ecg_paper(ecg: ECG, waves: Sequence[Wave] = (), start_s: float = 0) -> Figur
             handles=wave_legend(), loc="lower right", ncols=3, frameon=False, fontsize=8, borderaxespad=0
         )
     return figure
+
+
+def draw_grid(paper: Axes, width: float, bottom: float, top: float) -> None:
+    """Rule axes that are in millimetres like ECG paper."""
+    for step, colour, line_width in ((1, "#fbe3e0", 0.3), (5, "#f0b0a8", 0.5)):
+        paper.vlines(np.arange(0, width + 1, step), bottom, top, colour, linewidth=line_width, zorder=0)
+        paper.hlines(np.arange(bottom, top + 1, step), 0, width, colour, linewidth=line_width, zorder=0)
 
 
 def shade_waves(

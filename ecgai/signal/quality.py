@@ -25,6 +25,11 @@ _SHORTEST_S = 2.0
 _LOWEST_FS = 100.0
 
 
+def live_leads(signal: NDArray) -> NDArray[np.bool_]:
+    """Return, for each lead of samples × leads, whether it is neither flat nor wholly missing."""
+    return np.fmax.reduce(signal) > np.fmin.reduce(signal)
+
+
 def require_signal(ecg: ECG) -> None:
     """Refuse a record in which no lead varies.
 
@@ -35,10 +40,10 @@ def require_signal(ecg: ECG) -> None:
     """
     # Nearly every record shows life in its first samples, which spares a pass over the rest.
     for part in (ecg.signal[:256], ecg.signal):
-        if (np.fmax.reduce(part) > np.fmin.reduce(part)).any():
+        if live_leads(part).any():
             return
     cause = "every sample is missing" if np.isnan(ecg.signal).all() else "every lead is flat"
-    raise SignalError(f"{ecg.source + ': ' if ecg.source else ''}there is no ECG signal: {cause}")
+    raise SignalError.about(ecg.source, f"there is no ECG signal: {cause}")
 
 
 def plausibility_warnings(ecg: ECG) -> list[str]:

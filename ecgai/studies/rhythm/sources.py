@@ -23,6 +23,7 @@ from ecgai.errors import DataError, SignalError
 from ecgai.io import read
 from ecgai.models.bundle import Card
 from ecgai.progress import say, track
+from ecgai.signal.quality import live_leads
 from ecgai.studies.rhythm.config import Config
 
 #: The single leads that are taken from a 12-lead record.
@@ -125,7 +126,7 @@ def read_tracks(source: str, records: Sequence[LabelledRecord], preprocessing: P
             samples = ecg.select(leads).signal
         except SignalError as error:
             raise DataError(f"{ecg.source}: {error}") from error
-        if not (np.fmax.reduce(samples) > np.fmin.reduce(samples)).any():
+        if not live_leads(samples).any():
             raise DataError(f"{ecg.source}: there is no ECG signal in lead {', '.join(leads)}")
         if ecg.duration_s < preprocessing.interval_s:
             raise DataError(f"{ecg.source}: {ecg.duration_s:.2f} s is shorter than one interval")
