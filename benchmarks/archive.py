@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import run_python
-from ecgai.datasets.simulated_cohort import simulate_cohort
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.signal.layout import FS, SAMPLES
+from ecgai.simulation.mortality_cohort import simulate_cohort
 
 FEW, MANY = 5_000, 50_000
 _VALIDATION = 256

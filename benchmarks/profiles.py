@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import ecgai
 from ecgai.analysis.profiles import profile_each
-from ecgai.datasets.simulated_cohort import simulate_cohort, write_cohort
+from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 from ecgai.workers import default_jobs, ordered_map
 
 FS, FILES, CHUNK, ROUNDS = 500, 64, 16, 24

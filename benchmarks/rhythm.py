@@ -92,7 +92,7 @@ def run_stock(folder):
 
 def run_ours(folder):
     import ecgai
-    from ecgai.datasets.rhythm_labels import RHYTHMS
+    from ecgai.cohorts.rhythm_labels import RHYTHMS
     from ecgai.models.bundle import Architecture, Card, save_bundle
 
     figures = {}

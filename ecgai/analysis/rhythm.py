@@ -15,7 +15,7 @@ from pydantic import FiniteFloat
 from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
 from ecgai.analysis.rhythm_stream import LeadStream
 from ecgai.analysis.weights import load_for_task
-from ecgai.datasets.rhythm_labels import UNLABELLED, Episode, rhythm_lead
+from ecgai.cohorts.rhythm_labels import UNLABELLED, Episode, rhythm_lead
 from ecgai.ecg import ECG
 from ecgai.errors import BundleError, SignalError
 from ecgai.io import Recording

@@ -22,8 +22,8 @@ def prepare(
     scheduler: Scheduler = None,
 ) -> None:
     """Read a cohort's ECGs once into a store, which `ecgai reproduce --data` then streams from."""
+    from ecgai.cohorts.prepare import write_store
     from ecgai.datasets.adapters import open_cohort
-    from ecgai.datasets.prepare import write_store
     from ecgai.studies.experiment import load_experiment
     from ecgai.studies.outcomes.config import OutcomeExperiment
 
@@ -45,8 +45,8 @@ def simulate(
     study: Annotated[str, typer.Option(help="Whose outcomes to draw: mortality or af.")] = "mortality",
 ) -> None:
     """Write a simulated cohort, ECG files and a table, to try a study on or to copy the layout from."""
-    from ecgai.datasets.simulated_af import simulate_af_cohort
-    from ecgai.datasets.simulated_cohort import simulate_cohort, write_cohort
+    from ecgai.simulation.af_cohort import simulate_af_cohort
+    from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 
     simulators = {"mortality": simulate_cohort, "af": simulate_af_cohort}
     if study not in simulators:

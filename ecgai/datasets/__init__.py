@@ -1,1 +1,1 @@
-"""Public data sets, cohorts, splits and simulators."""
+"""The public data sets, and their download."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ecgai.datasets.cohort import Cohort
-from ecgai.datasets.cohort_table import TableOptions, table_cohort
+from ecgai.cohorts.cohort import Cohort
+from ecgai.cohorts.cohort_table import TableOptions, table_cohort
 from ecgai.datasets.mimic import find_below, mimic_cohort
 from ecgai.datasets.ptbxl_cohort import ptbxl_cohort
 from ecgai.datasets.telehealth import code15_cohort, samitrop_cohort

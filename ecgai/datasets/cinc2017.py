@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecgai.datasets.rhythm_labels import CINC_CLASSES, LabelledRecord, throughout
+from ecgai.cohorts.rhythm_labels import CINC_CLASSES, LabelledRecord, throughout
 from ecgai.errors import DataError
 from ecgai.io import read
 from ecgai.progress import say

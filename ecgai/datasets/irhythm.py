@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgai.datasets.rhythm_labels import RHYTHMS, Episode, LabelledRecord
+from ecgai.cohorts.rhythm_labels import RHYTHMS, Episode, LabelledRecord
 from ecgai.ecg import ECG
 from ecgai.errors import DataError
 

@@ -11,8 +11,8 @@ import pandas as pd
 from ecgai.clinical.charlson import charlson_at
 from ecgai.clinical.code_lists import load_code_lists
 from ecgai.clinical.statements import find_patterns
-from ecgai.datasets.cohort import MISSING_FILE, REPEATED_ROW, Cohort, Origin, add_follow_up, read_path, reject
-from ecgai.datasets.events import AF_PATTERNS
+from ecgai.cohorts.cohort import MISSING_FILE, REPEATED_ROW, Cohort, Origin, add_follow_up, read_path, reject
+from ecgai.cohorts.events import AF_PATTERNS
 from ecgai.datasets.mimic_phenotypes import add_phenotypes
 from ecgai.datasets.mimic_tables import TIME, has_table, hospital_table, read_columns
 from ecgai.errors import DataError

@@ -10,9 +10,9 @@ from ecgai.clinical.af_phenotype import first_af, last_encounter
 from ecgai.clinical.code_lists import CodeLists
 from ecgai.clinical.comorbidities import comorbidities
 from ecgai.clinical.health_records import HealthRecords
-from ecgai.datasets.events import add_af, add_strokes, few_events_notes, mark_concurrent_af
+from ecgai.cohorts.events import add_af, add_strokes, few_events_notes, mark_concurrent_af
+from ecgai.cohorts.table_units import RANGES
 from ecgai.datasets.mimic_tables import TIME, has_table, hospital_table
-from ecgai.datasets.table_units import RANGES
 from ecgai.progress import say
 
 #: The tables that each column needs beside diagnoses_icd. Without one it would be quietly too low.

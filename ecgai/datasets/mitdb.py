@@ -11,7 +11,7 @@ import numpy as np
 import wfdb
 from numpy.typing import NDArray
 
-from ecgai.datasets.rhythm_labels import Episode, LabelledRecord
+from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord
 from ecgai.errors import DataError
 from ecgai.io import read
 from ecgai.progress import say

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from ecgai.cohorts.cohort import MISSING_FILE, Cohort, Origin, read_path, reject
+from ecgai.cohorts.events import add_af, few_events_notes
 from ecgai.datasets.catalogue import CATALOGUE
-from ecgai.datasets.cohort import MISSING_FILE, Cohort, Origin, read_path, reject
-from ecgai.datasets.events import add_af, few_events_notes
 from ecgai.datasets.ptbxl import ptbxl_records, statement_codes
 from ecgai.errors import DataError
 

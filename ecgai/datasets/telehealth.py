@@ -11,8 +11,7 @@ import h5py
 import pandas as pd
 
 from ecgai import io
-from ecgai.datasets.catalogue import CATALOGUE
-from ecgai.datasets.cohort import (
+from ecgai.cohorts.cohort import (
     DAYS_PER_YEAR,
     ENDS_BEFORE_ECG,
     MISSING_FILE,
@@ -21,6 +20,7 @@ from ecgai.datasets.cohort import (
     Origin,
     reject,
 )
+from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import DataError
 from ecgai.io.tables import Table, read_table

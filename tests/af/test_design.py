@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgai.datasets.cohort import Origin
-from ecgai.datasets.simulated_af import simulate_af_cohort
-from ecgai.datasets.store import Store
+from ecgai.cohorts.cohort import Origin
+from ecgai.cohorts.store import Store
 from ecgai.errors import ConfigError, DataError
+from ecgai.simulation.af_cohort import simulate_af_cohort
 from ecgai.studies.af.config import Onset
 from ecgai.studies.af.deployment import screen
 from ecgai.studies.af.selection import select

@@ -3,10 +3,10 @@ import pytest
 
 import ecgai
 from ecgai.analysis.traces import Traces
-from ecgai.datasets.simulated_af import simulate_af_cohort
 from ecgai.models.backend import keras
 from ecgai.signal.layout import COHERENT_BRANCHES, ten_seconds
 from ecgai.signal.resample import resample
+from ecgai.simulation.af_cohort import simulate_af_cohort
 
 
 def inputs_of(ecg):

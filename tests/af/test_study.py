@@ -6,10 +6,10 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import ecgai
-from ecgai.datasets.simulated_af import simulate_af_cohort
-from ecgai.datasets.simulated_cohort import write_cohort
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.report.document import Report
+from ecgai.simulation.af_cohort import simulate_af_cohort
+from ecgai.simulation.mortality_cohort import write_cohort
 from ecgai.studies.af import mixed_training
 from ecgai.studies.af.fitting import plan_models
 from ecgai.studies.experiment import load_experiment

@@ -17,11 +17,11 @@ from ecgai import read
 from ecgai.cli import archive as archives
 from ecgai.cli import profile
 from ecgai.cli.batch import Inputs
-from ecgai.datasets import shards
+from ecgai.cohorts import shards
+from ecgai.cohorts.cohort_table import TableOptions
+from ecgai.cohorts.prepare import prepare
+from ecgai.cohorts.store import Store
 from ecgai.datasets.adapters import open_cohort
-from ecgai.datasets.cohort_table import TableOptions
-from ecgai.datasets.prepare import prepare
-from ecgai.datasets.store import Store
 from ecgai.errors import ConfigError, DataError
 from ecgai.io.table_writing import write_table
 from ecgai.journal import journal_for
@@ -124,7 +124,9 @@ KILLED_AT_THE_71ST = """
 import os, sys
 from pathlib import Path
 from ecgai import io
-from ecgai.datasets import adapters, prepare, shards
+from ecgai.datasets import adapters
+from ecgai.cohorts import prepare
+from ecgai.cohorts import shards
 
 shards._SHARD_RECORDS, shards._ROWS_PER_TASK, read = 30, 5, io.read
 io.read = lambda path, **how: os.kill(os.getpid(), 9) if Path(path).stem == "e070" else read(path, **how)

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from ecgai.cli import archive as archives
-from ecgai.datasets import shards
-from ecgai.datasets.store import Store
+from ecgai.cohorts import shards
+from ecgai.cohorts.store import Store
 from ecgai.errors import ConfigError, DataError, EcgaiError
 from ecgai.workers import ordered_map
 

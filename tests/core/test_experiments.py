@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgai.datasets.splits import split_by_patient
+from ecgai.cohorts.splits import split_by_patient
 from ecgai.errors import ConfigError, DataError
 from ecgai.report.document import Report
 from ecgai.studies.experiment import load_experiment, shipped_experiments

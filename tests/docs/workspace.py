@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.simulated_cohort import simulate_cohort, write_cohort
+from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 from tests.io import builders
 from tests.profiles.fixtures import write_labelled_cohort
 from tests.rhythm.keras2_file import write_keras2_checkpoint

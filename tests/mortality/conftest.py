@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgai.datasets.simulated_cohort import simulate_cohort
+from ecgai.simulation.mortality_cohort import simulate_cohort
 
 
 @pytest.fixture(scope="session")

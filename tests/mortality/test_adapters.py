@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ecgai.cohorts.prepare import prepare
 from ecgai.datasets.adapters import open_cohort
-from ecgai.datasets.prepare import prepare
 from ecgai.errors import DataError
 from ecgai.signal.resample import resample
 

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from ecgai.datasets import shards
+from ecgai.cohorts import shards
+from ecgai.cohorts.cohort_table import TableOptions
+from ecgai.cohorts.prepare import prepare
+from ecgai.cohorts.store import Store
 from ecgai.datasets.adapters import open_cohort
-from ecgai.datasets.cohort_table import TableOptions
-from ecgai.datasets.prepare import prepare
-from ecgai.datasets.simulated_cohort import plant_outcomes, simulate_cohort, write_cohort
-from ecgai.datasets.store import Store
 from ecgai.errors import ConfigError, DataError
+from ecgai.simulation.mortality_cohort import plant_outcomes, simulate_cohort, write_cohort
 from ecgai.studies.outcomes.config import Outcome
 from ecgai.studies.outcomes.selection import select
 

@@ -6,9 +6,9 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import ecgai
-from ecgai.datasets.simulated_cohort import simulate_cohort, write_cohort
 from ecgai.errors import ConfigError, SignalError
 from ecgai.models.backend import keras
+from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.outcomes import networks
 from ecgai.studies.run import reproduce

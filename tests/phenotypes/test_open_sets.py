@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ecgai.cohorts.cohort_table import TableOptions
+from ecgai.cohorts.events import count_af_on_tracings, few_events_notes
 from ecgai.datasets.adapters import open_cohort
-from ecgai.datasets.cohort_table import TableOptions
-from ecgai.datasets.events import count_af_on_tracings, few_events_notes
 from ecgai.errors import ConfigError
 from tests.phenotypes import naive_mimic
 

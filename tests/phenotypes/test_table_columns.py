@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
+from ecgai.cohorts.cohort_table import TableOptions
+from ecgai.cohorts.events import count_af_on_tracings
+from ecgai.cohorts.prepare import prepare
 from ecgai.datasets.adapters import open_cohort
-from ecgai.datasets.cohort_table import TableOptions
-from ecgai.datasets.events import count_af_on_tracings
-from ecgai.datasets.prepare import prepare
 from ecgai.errors import DataError
 from tests.io import builders
 from tests.synthetic import simulate

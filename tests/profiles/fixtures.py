@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ecgai.analysis.profiles import FEATURES
-from ecgai.datasets.simulated_cohort import write_cohort
-from ecgai.datasets.simulated_profiles import Simulation, simulate_profile_cohort
+from ecgai.simulation.mortality_cohort import write_cohort
+from ecgai.simulation.profile_cohort import Simulation, simulate_profile_cohort
 
 QUICK = ("folds.outer=2", "folds.inner=2", "model.depths=[2]", "model.max_trees=20", "simulation.patients=60")
 

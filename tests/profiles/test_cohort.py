@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ecgai.analysis.profiles import FEATURES
-from ecgai.datasets.label_table import nearest_labels
+from ecgai.cohorts.label_table import nearest_labels
 from ecgai.errors import DataError
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.profiles.cache import CART_VALUES, Profiled

@@ -7,8 +7,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import ecgai
-from ecgai.datasets.simulated_profiles import Simulation, simulate_profile_cohort
 from ecgai.report.document import Report
+from ecgai.simulation.profile_cohort import Simulation, simulate_profile_cohort
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.profiles import cache, crossval, study
 from ecgai.studies.run import reproduce

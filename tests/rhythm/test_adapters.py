@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import wfdb
 
+from ecgai.cohorts.episode_table import episode_records
+from ecgai.cohorts.rhythm_labels import RHYTHMS
 from ecgai.datasets.cinc2017 import cinc2017_records
-from ecgai.datasets.episode_table import episode_records
 from ecgai.datasets.irhythm import irhythm_records
 from ecgai.datasets.mitdb import mitdb_records, vfdb_records
 from ecgai.datasets.ptbxl import ptbxl_records, stated_rhythm
-from ecgai.datasets.rhythm_labels import RHYTHMS
 from ecgai.errors import DataError
 from tests.rhythm.fixtures import heartbeats, write_wfdb
 

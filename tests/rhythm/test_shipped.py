@@ -7,9 +7,9 @@ from scipy.signal import resample_poly
 from sklearn.metrics import f1_score, roc_auc_score
 
 import ecgai
+from ecgai.cohorts.rhythm_labels import RHYTHMS
 from ecgai.datasets.cinc2017 import cinc2017_records
 from ecgai.datasets.irhythm import irhythm_records
-from ecgai.datasets.rhythm_labels import RHYTHMS
 from ecgai.studies.rhythm.sources import interval_truth
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.signal import find_peaks
 
-from ecgai.datasets.beats import loop_at_beats, make_donor
-from ecgai.datasets.conduction import conduct_strip
-from ecgai.datasets.rhythm_labels import RHYTHMS
-from ecgai.datasets.rhythm_simulator import RhythmSimulator
+from ecgai.cohorts.rhythm_labels import RHYTHMS
+from ecgai.simulation.beats import loop_at_beats, make_donor
+from ecgai.simulation.conduction import conduct_strip
+from ecgai.simulation.rhythm_strips import RhythmSimulator
 from tests.rhythm.fixtures import heartbeats
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
+from ecgai.cohorts.rhythm_labels import RHYTHMS, Episode, LabelledRecord
 from ecgai.datasets.irhythm import irhythm_records
-from ecgai.datasets.rhythm_labels import RHYTHMS, Episode, LabelledRecord
 from ecgai.stats import classification as ours
 from ecgai.stats.patient_bootstrap import patient_interval
 from ecgai.studies.rhythm import paper

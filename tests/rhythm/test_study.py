@@ -6,7 +6,7 @@ import pytest
 
 from ecgai.analysis.rhythm import classify_rhythm
 from ecgai.analysis.rhythm_input import Preprocessing
-from ecgai.datasets.rhythm_labels import Episode, LabelledRecord
+from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord
 from ecgai.ecg import ECG
 from ecgai.errors import ConfigError, DataError
 from ecgai.models.bundle import load_bundle

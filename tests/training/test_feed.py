@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from ecgai.analysis.traces import Traces
-from ecgai.datasets.cohort import Origin
-from ecgai.datasets.store import Store, encode, shard_name
+from ecgai.cohorts.cohort import Origin
+from ecgai.cohorts.store import Store, encode, shard_name
 from ecgai.errors import DataError
 from ecgai.studies.outcomes.augment import augmented
 from ecgai.studies.outcomes.config import Augmentation

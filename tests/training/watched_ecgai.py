@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from ecgai.cli import main
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.report.document import Report
 from ecgai.training.split_steps import SplitSteps
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR
-from ecgai.datasets.store import Store
+from ecgai.cohorts.cohort import DAYS_PER_YEAR
+from ecgai.cohorts.store import Store
 from ecgai.progress import say
 from ecgai.stats.screening import f_scores
 from ecgai.studies.af import screening

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ecgai.analysis.scoring import compiled
-from ecgai.datasets.beats import Donor
-from ecgai.datasets.simulated_rhythms import page_donor, rhythm_page
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
 from ecgai.models.backend import keras
+from ecgai.simulation.beats import Donor
+from ecgai.simulation.twelve_lead_rhythms import page_donor, rhythm_page
 from ecgai.stats.classification import auc
 from ecgai.studies.af.config import Config
 from ecgai.studies.outcomes.augment import augmented

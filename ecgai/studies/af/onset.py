@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR
+from ecgai.cohorts.cohort import DAYS_PER_YEAR
 from ecgai.stats.bootstrap import bootstrap
 from ecgai.studies.outcomes.evaluation import has_enough
 

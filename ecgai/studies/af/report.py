@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.datasets.cohort import Origin
+from ecgai.cohorts.cohort import Origin
 from ecgai.report.af_figures import onset_curves
 from ecgai.report.document import Report
 from ecgai.report.numbers import intervals

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR
+from ecgai.cohorts.cohort import DAYS_PER_YEAR
 from ecgai.stats.classification import Counts
 from ecgai.stats.screening import (
     best_f_threshold,

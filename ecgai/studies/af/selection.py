@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.studies.af.config import ON_THE_TRACING, Onset
 from ecgai.studies.outcomes.selection import (
     Selection,

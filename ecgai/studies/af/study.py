@@ -10,12 +10,12 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from ecgai.datasets.cohort import Origin
-from ecgai.datasets.prepare import prepare
-from ecgai.datasets.simulated_af import simulate_af_cohort
-from ecgai.datasets.store import Store
+from ecgai.cohorts.cohort import Origin
+from ecgai.cohorts.prepare import prepare
+from ecgai.cohorts.store import Store
 from ecgai.models.bundle import Bundle, TrainingData
 from ecgai.progress import say
+from ecgai.simulation.af_cohort import simulate_af_cohort
 from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.selection import select
 from ecgai.studies.af.timeline import DEPLOYMENT, Timeline, plan_timeline

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.cohort import Origin
-from ecgai.datasets.simulated_ecg import ST_LEADS, ST_WINDOW_MS
+from ecgai.cohorts.cohort import Origin
 from ecgai.report import outcome_figures as figures
 from ecgai.report.document import Report
 from ecgai.report.numbers import intervals, p_value
 from ecgai.report.saliency import saliency_page, saliency_rows
+from ecgai.simulation.heart_vector import ST_LEADS, ST_WINDOW_MS
 from ecgai.studies.mortality import paper
 from ecgai.studies.mortality.config import Config
 from ecgai.studies.mortality.fitting import LEAD_TITLES, TITLES

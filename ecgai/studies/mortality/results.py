@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ecgai.analysis.saliency import Saliency, beat_saliency, mean_saliency
-from ecgai.datasets.simulated_ecg import ST_LEADS, ST_WINDOW_MS
+from ecgai.simulation.heart_vector import ST_LEADS, ST_WINDOW_MS
 from ecgai.stats.calibration import calibration_curve, calibration_summary, fit_recalibration
 from ecgai.stats.survival import SurvivalCurve
 from ecgai.studies.mortality.config import Config

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.stats import fisher_exact, ttest_rel
 
 from ecgai.clinical.statements import MEASURES
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import DataError
 from ecgai.files import atomic

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ecgai.datasets.simulated_cohort import plant_outcomes
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
 from ecgai.models.bundle import Bundle
 from ecgai.progress import say
+from ecgai.simulation.mortality_cohort import plant_outcomes
 from ecgai.studies.mortality.config import Config
 from ecgai.studies.outcomes import variants
 from ecgai.studies.outcomes.opening import announce, few_events, starting_bundle, with_history

@@ -7,8 +7,8 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from ecgai.analysis.traces import Sampling
-from ecgai.datasets.cohort import DAYS_PER_YEAR
-from ecgai.datasets.cohort_table import TableOptions
+from ecgai.cohorts.cohort import DAYS_PER_YEAR
+from ecgai.cohorts.cohort_table import TableOptions
 from ecgai.settings import Settings
 from ecgai.studies.experiment import Experiment
 from ecgai.training.recipe import Recipe

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_curve
 
 from ecgai.clinical.statements import MEASURES, PATTERNS
-from ecgai.datasets.cohort import COMORBIDITIES, DAYS_PER_YEAR
+from ecgai.cohorts.cohort import COMORBIDITIES, DAYS_PER_YEAR
 from ecgai.stats.bootstrap import METRICS, Metric, bootstrap
 from ecgai.stats.operating_point import operating_point
 from ecgai.stats.survival import SurvivalCurve, hazard_ratios, kaplan_meier

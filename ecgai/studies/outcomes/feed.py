@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ecgai.analysis.scoring import Inputs
 from ecgai.analysis.traces import Traces
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.signal.layout import FS
 from ecgai.studies.outcomes.augment import augmented
 from ecgai.studies.outcomes.config import Augmentation

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR, Origin
+from ecgai.cohorts.cohort import DAYS_PER_YEAR, Origin
 from ecgai.report import outcome_figures as figures
 from ecgai.report.document import Report
 from ecgai.report.numbers import intervals, p_value, with_interval

@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.models.backend import keras
 from ecgai.progress import say
 from ecgai.stats.operating_point import youden_threshold

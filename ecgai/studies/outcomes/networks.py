@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ecgai.analysis.scoring import Inputs, compiled
 from ecgai.analysis.traces import Traces
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.models.backend import keras
 from ecgai.models.bundle import Architecture, Bundle, assign_arrays
 from ecgai.stats.classification import auc

@@ -8,7 +8,7 @@ import pandas as pd
 import yaml
 
 from ecgai.analysis.scoring import rests_on_simulation
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.errors import BundleError
 from ecgai.files import write_text
 from ecgai.models.bundle import Bundle, load_bundle

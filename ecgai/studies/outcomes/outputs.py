@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.datasets.cohort import Origin
+from ecgai.cohorts.cohort import Origin
 from ecgai.models.bundle import TrainingData
 from ecgai.studies.outcomes.bundles import save_network
 from ecgai.studies.outcomes.config import OutcomeExperiment

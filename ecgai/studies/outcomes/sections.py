@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.cohort import Origin
+from ecgai.cohorts.cohort import Origin
 from ecgai.report import outcome_figures as figures
 from ecgai.report.document import Report
 from ecgai.report.numbers import intervals, with_interval

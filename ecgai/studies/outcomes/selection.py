@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ecgai.datasets.store import Store
+from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
 from ecgai.studies.outcomes.config import Outcome
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.splits import split_by_patient
+from ecgai.cohorts.splits import split_by_patient
 from ecgai.errors import DataError
 from ecgai.studies.outcomes.config import Shares
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from ecgai.cohorts.cohort import Cohort
+from ecgai.cohorts.prepare import fingerprint, prepare
+from ecgai.cohorts.store import Store, is_store
 from ecgai.datasets.adapters import open_cohort
-from ecgai.datasets.cohort import Cohort
 from ecgai.datasets.download import locate
-from ecgai.datasets.prepare import fingerprint, prepare
-from ecgai.datasets.simulated_cohort import simulate_cohort
-from ecgai.datasets.store import Store, is_store
 from ecgai.errors import ConfigError
+from ecgai.simulation.mortality_cohort import simulate_cohort
 from ecgai.studies.outcomes.config import OutcomeExperiment
 from ecgai.studies.outcomes.selection import require_outcome
 from ecgai.studies.run import Run

@@ -26,8 +26,8 @@ from ecgai.analysis.profiles import FEATURES, measure_profile
 from ecgai.analysis.segmentation import Segmenter
 from ecgai.analysis.weights import load_for_task
 from ecgai.clinical.statements import find_patterns
-from ecgai.datasets.cohort import Cohort, Row, statements_of
-from ecgai.datasets.faults import fault_of, reject_faults, report_rejected
+from ecgai.cohorts.cohort import Cohort, Row, statements_of
+from ecgai.cohorts.faults import fault_of, reject_faults, report_rejected
 from ecgai.ecg import ECG
 from ecgai.errors import ReadError, SignalError
 from ecgai.files import atomic

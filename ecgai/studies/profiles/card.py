@@ -7,7 +7,7 @@ from typing import Any
 
 from ecgai.analysis.profile_model import ProfileModel
 from ecgai.analysis.profile_scoring import Output, Profiling
-from ecgai.datasets.cohort import Origin
+from ecgai.cohorts.cohort import Origin
 from ecgai.models.bundle import (
     BOOSTED_TREES,
     WEIGHTS,

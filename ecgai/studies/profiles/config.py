@@ -8,12 +8,12 @@ from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_
 
 from ecgai.analysis.profile_inputs import CRITERIA, FamilyName
 from ecgai.analysis.profile_model import Design, Start
-from ecgai.datasets.cohort_table import TableOptions
-from ecgai.datasets.label_table import LabelTable
-from ecgai.datasets.simulated_profiles import Simulation
+from ecgai.cohorts.cohort_table import TableOptions
+from ecgai.cohorts.label_table import LabelTable
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.models.trees import Growth, Loss
 from ecgai.settings import Settings
+from ecgai.simulation.profile_cohort import Simulation
 from ecgai.studies.experiment import Experiment
 
 

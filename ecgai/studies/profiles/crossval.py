@@ -14,7 +14,7 @@ from sklearn.metrics import log_loss, mean_absolute_error, mean_squared_error
 
 from ecgai.analysis.profile_bins import PARTS, part_sums
 from ecgai.analysis.profile_model import Design, ProfileModel
-from ecgai.datasets.splits import split_by_patient
+from ecgai.cohorts.splits import split_by_patient
 from ecgai.errors import BundleError
 from ecgai.files import atomic
 from ecgai.progress import say

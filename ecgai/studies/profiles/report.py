@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.metrics import precision_recall_curve, roc_curve
 
 from ecgai.analysis.profile_bins import PARTS
-from ecgai.datasets.cohort import Origin
+from ecgai.cohorts.cohort import Origin
 from ecgai.report import profile_figures as figures
 from ecgai.report.document import Report
 from ecgai.report.numbers import intervals, p_value, with_interval

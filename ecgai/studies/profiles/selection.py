@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ecgai.analysis.profile_bins import intervals_of
 from ecgai.analysis.profiles import PROFILE_INTERVALS
-from ecgai.datasets.cohort import reject
-from ecgai.datasets.faults import repeated_signals
-from ecgai.datasets.label_table import nearest_labels
+from ecgai.cohorts.cohort import reject
+from ecgai.cohorts.faults import repeated_signals
+from ecgai.cohorts.label_table import nearest_labels
 from ecgai.errors import DataError
 from ecgai.stats.matching import matched_controls
 from ecgai.studies.profiles.cache import OTHER_RHYTHMS, Profiled

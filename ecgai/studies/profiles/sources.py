@@ -11,17 +11,17 @@ from typing import Any
 import pandas as pd
 
 from ecgai.clinical.statements import PATTERNS
+from ecgai.cohorts.cohort import COMORBIDITIES, Cohort, reject
+from ecgai.cohorts.cohort_table import COLUMNS
+from ecgai.cohorts.store import Store, is_store
 from ecgai.datasets.adapters import open_cohort
-from ecgai.datasets.cohort import COMORBIDITIES, Cohort, reject
-from ecgai.datasets.cohort_table import COLUMNS
 from ecgai.datasets.download import locate
-from ecgai.datasets.simulated_profiles import simulate_profile_cohort
-from ecgai.datasets.store import Store, is_store
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import ConfigError, DataError
 from ecgai.io.tables import Table, read_table
 from ecgai.progress import say
 from ecgai.signal.layout import FS, recorded_samples
+from ecgai.simulation.profile_cohort import simulate_profile_cohort
 from ecgai.studies.profiles.config import Config, Target
 
 _USUAL_COLUMNS = ("label", "value")

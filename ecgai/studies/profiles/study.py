@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecgai.datasets.cohort import Origin
+from ecgai.cohorts.cohort import Origin
 from ecgai.models.bundle import WEIGHTS, load_bundle
 from ecgai.progress import say
 from ecgai.studies.profiles.cache import profile_cohort

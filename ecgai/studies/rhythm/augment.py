@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from ecgai.analysis.rhythm_input import typical_height
-from ecgai.datasets.rhythm_simulator import noise_stretch
+from ecgai.simulation.rhythm_strips import noise_stretch
 from ecgai.studies.rhythm.config import Augmentation
 
 #: The greatest SD of each kind of noise, in QRS heights, at which the rhythm is still plain.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
-from ecgai.datasets.beats import loop_at_beats
-from ecgai.datasets.rhythm_labels import UNLABELLED, Episode, labels_at
+from ecgai.cohorts.rhythm_labels import UNLABELLED, Episode, labels_at
+from ecgai.simulation.beats import loop_at_beats
 from ecgai.studies.rhythm.augment import Augmenter
 from ecgai.studies.rhythm.config import Crops
 from ecgai.studies.rhythm.sources import Track

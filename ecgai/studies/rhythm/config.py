@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
-from ecgai.datasets.rhythm_labels import CINC_CLASSES, RHYTHMS
+from ecgai.cohorts.rhythm_labels import CINC_CLASSES, RHYTHMS
 from ecgai.models.resnet_plan import block_plan
 from ecgai.settings import Settings
 from ecgai.studies.experiment import Experiment

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import precision_recall_curve, roc_curve
 
 from ecgai.analysis.rhythm import with_offsets
-from ecgai.datasets.rhythm_labels import UNLABELLED
+from ecgai.cohorts.rhythm_labels import UNLABELLED
 from ecgai.stats.classification import (
     Counts,
     auc,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ecgai.analysis.rhythm import RhythmClassifier
 from ecgai.analysis.rhythm_input import INTERVAL
-from ecgai.datasets.rhythm_labels import UNLABELLED, LabelledRecord
+from ecgai.cohorts.rhythm_labels import UNLABELLED, LabelledRecord
 from ecgai.errors import DataError
 from ecgai.progress import track
 from ecgai.studies.rhythm.sources import interval_truth

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.datasets.beats import make_donor, ventricular_beat
+from ecgai.cohorts.rhythm_labels import RHYTHMS
 from ecgai.datasets.download import locate
 from ecgai.datasets.mitdb import isolated_ventricular_beats
-from ecgai.datasets.rhythm_labels import RHYTHMS
-from ecgai.datasets.rhythm_simulator import RhythmSimulator
 from ecgai.errors import DataError
+from ecgai.simulation.beats import make_donor, ventricular_beat
+from ecgai.simulation.rhythm_strips import RhythmSimulator
 from ecgai.studies.rhythm.batches import Draw, Sampler
 from ecgai.studies.rhythm.sources import Track
 

@@ -13,12 +13,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
+from ecgai.cohorts.episode_table import episode_records
+from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord, labels_at, throughout
+from ecgai.cohorts.splits import split_by_patient
 from ecgai.datasets import chapman, cinc2017, mitdb, ptbxl
 from ecgai.datasets.download import locate
-from ecgai.datasets.episode_table import episode_records
 from ecgai.datasets.irhythm import irhythm_records
-from ecgai.datasets.rhythm_labels import Episode, LabelledRecord, labels_at, throughout
-from ecgai.datasets.splits import split_by_patient
 from ecgai.errors import DataError, SignalError
 from ecgai.io import read
 from ecgai.models.bundle import Card

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR, days_between
+from ecgai.cohorts.cohort import DAYS_PER_YEAR, days_between
 
 AF_PATTERNS = ("atrial_fibrillation", "atrial_flutter")
 #: With fewer events, the 95% interval of an AUROC near 0.8 is wider than about ±0.05.

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ecgai.datasets.rhythm_labels import Episode
+from ecgai.cohorts.rhythm_labels import Episode
 
 Atrial = Literal["sinus", "ectopic", "retrograde"]
 #: "focus" is the patient's usual ventricular focus, and "other" a second one.

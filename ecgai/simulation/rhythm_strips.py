@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from ecgai.datasets.beats import Donor
-from ecgai.datasets.conduction import Heart, conduct_strip
-from ecgai.datasets.rhythm_labels import Episode
+from ecgai.cohorts.rhythm_labels import Episode
 from ecgai.signal.filters import remove_baseline
+from ecgai.simulation.beats import Donor
+from ecgai.simulation.conduction import Heart, conduct_strip
 
 #: These rhythms are told by their P waves, so the strip must show some.
 _NEED_P_WAVES = ("AVB", "EAR", "JUNCTIONAL", "WENCKEBACH")
@@ -53,7 +53,7 @@ class RhythmSimulator:
     Parameters
     ----------
     donors
-        Sinus records, taken apart by `ecgai.datasets.beats.make_donor`, in groups that are drawn equally.
+        Sinus records, taken apart by `ecgai.simulation.beats.make_donor`, in groups that are drawn equally.
     ventricular_beats
         Real ventricular beats, one group per patient and lead.
     noise

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR, Cohort, Origin
-from ecgai.datasets.simulated_cohort import cart_statements, draw_people
-from ecgai.datasets.simulated_ecg import simulate_ecg
+from ecgai.cohorts.cohort import DAYS_PER_YEAR, Cohort, Origin
+from ecgai.simulation.heart_vector import simulate_ecg
+from ecgai.simulation.mortality_cohort import cart_statements, draw_people
 
 _HAZARD = (
     "The hazard of AF is constant in time. Its logarithm rises by 1.3 per SD of the depth of the P wave's "

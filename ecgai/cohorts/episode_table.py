@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.datasets.rhythm_labels import Episode, LabelledRecord, rhythm_lead
+from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord, rhythm_lead
 from ecgai.errors import DataError, EcgaiError
 from ecgai.io import open_recording, read
 from ecgai.io.tables import Table, read_table

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.datasets.beats import Donor, make_donor
-from ecgai.datasets.conduction import Heart, conduct_strip
-from ecgai.datasets.simulated_ecg import DOWER, TO_TWELVE
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.signal.filters import remove_baseline
 from ecgai.signal.layout import FS, SAMPLES, SECONDS, recorded_samples
+from ecgai.simulation.beats import Donor, make_donor
+from ecgai.simulation.conduction import Heart, conduct_strip
+from ecgai.simulation.heart_vector import DOWER, TO_TWELVE
 
 _INDEPENDENT = [STANDARD_LEADS.index(lead) for lead in ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")]
 _SHARES = {

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from ecgai.clinical.statements import MEASURES, PATTERNS
-from ecgai.datasets import store
-from ecgai.datasets.cohort import Cohort, Origin, reject
-from ecgai.datasets.events import count_af_on_tracings
-from ecgai.datasets.faults import reject_faults, repeated_signals, report_rejected
-from ecgai.datasets.shards import Findings, write_shards
+from ecgai.cohorts import store
+from ecgai.cohorts.cohort import Cohort, Origin, reject
+from ecgai.cohorts.events import count_af_on_tracings
+from ecgai.cohorts.faults import reject_faults, repeated_signals, report_rejected
+from ecgai.cohorts.shards import Findings, write_shards
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.errors import DataError
 from ecgai.files import require_unused, write_json

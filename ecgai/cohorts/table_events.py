@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR, ENDS_BEFORE_ECG, days_between, reject
-from ecgai.datasets.events import add_strokes, extend_follow_up_to_af
+from ecgai.cohorts.cohort import DAYS_PER_YEAR, ENDS_BEFORE_ECG, days_between, reject
+from ecgai.cohorts.events import add_strokes, extend_follow_up_to_af
 from ecgai.ecg import OLDEST
 from ecgai.errors import DataError
 from ecgai.io.tables import Table

@@ -18,9 +18,9 @@ import pyarrow
 from pyarrow.parquet import ParquetFile
 
 from ecgai.clinical.statements import MEASURES, PATTERNS, find_patterns
-from ecgai.datasets import store
-from ecgai.datasets.cohort import Row, statements_of
-from ecgai.datasets.faults import fault_of
+from ecgai.cohorts import store
+from ecgai.cohorts.cohort import Row, statements_of
+from ecgai.cohorts.faults import fault_of
 from ecgai.ecg import ECG
 from ecgai.errors import ReadError, SignalError
 from ecgai.files import flush_to_disk

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecgai.datasets.cohort import Row, reject
+from ecgai.cohorts.cohort import Row, reject
 from ecgai.errors import ReadError, SignalError
 from ecgai.progress import say
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ecgai.datasets.cohort import DAYS_PER_YEAR, Cohort, Origin
-from ecgai.datasets.simulated_ecg import ST_LEADS, simulate_ecg
-from ecgai.datasets.store import Store
+from ecgai.cohorts.cohort import DAYS_PER_YEAR, Cohort, Origin
+from ecgai.cohorts.store import Store
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.files import atomic, require_unused
 from ecgai.io.table_writing import write_table
 from ecgai.progress import track
 from ecgai.signal.layout import BRANCHES, FS, recorded_samples
 from ecgai.signal.peaks import mean_beat, qrs_centres
+from ecgai.simulation.heart_vector import ST_LEADS, simulate_ecg
 
 _HAZARD = (
     "The hazard of death is constant in time. Its logarithm rises by 1.2 per SD of the ST level in V2 and "

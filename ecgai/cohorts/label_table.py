@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ecgai.datasets.cohort import days_between
+from ecgai.cohorts.cohort import days_between
 from ecgai.settings import Settings
 
 

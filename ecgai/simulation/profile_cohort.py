@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from ecgai.datasets.cohort import Cohort, Origin
-from ecgai.datasets.simulated_ecg import simulate_ecg
+from ecgai.cohorts.cohort import Cohort, Origin
 from ecgai.ecg import ECG
 from ecgai.settings import Settings
 from ecgai.signal.peaks import qrs_centres
+from ecgai.simulation.heart_vector import simulate_ecg
 
 _FIRST_YEAR, _YEARS = 2014, 4
 _CASE_SHARE, _CHANGING_SHARE = 0.15, 0.25

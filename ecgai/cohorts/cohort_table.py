@@ -14,7 +14,7 @@ from pydantic import PositiveFloat, field_validator, model_validator
 
 from ecgai.clinical.charlson import charlson_index
 from ecgai.clinical.statements import MEASURES, PATTERNS
-from ecgai.datasets.cohort import (
+from ecgai.cohorts.cohort import (
     COMORBIDITIES,
     DAYS_PER_YEAR,
     DEATH_BEFORE_ECG,
@@ -27,8 +27,8 @@ from ecgai.datasets.cohort import (
     read_path,
     reject,
 )
-from ecgai.datasets.table_events import EVENT_COLUMNS, EVENT_DAYS, add_events
-from ecgai.datasets.table_units import RANGES, check_units
+from ecgai.cohorts.table_events import EVENT_COLUMNS, EVENT_DAYS, add_events
+from ecgai.cohorts.table_units import RANGES, check_units
 from ecgai.ecg import OLDEST
 from ecgai.errors import ConfigError, DataError
 from ecgai.io.tables import Table, read_table

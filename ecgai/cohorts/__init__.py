@@ -1,0 +1,1 @@
+"""Users' cohorts: their tables, events and splits, and the store on disk."""
