@@ -92,8 +92,8 @@ def run_stock(folder):
 
 def run_ours(folder):
     import ecgai
+    from ecgai.bundles.bundle import Architecture, Card, save_bundle
     from ecgai.cohorts.rhythm_labels import RHYTHMS
-    from ecgai.models.bundle import Architecture, Card, save_bundle
 
     figures = {}
     for size, arguments in OURS.items():

@@ -18,10 +18,10 @@ from ecgai.analysis.rhythm import classify_rhythm
 from ecgai.analysis.scoring import Score, Scorer
 from ecgai.analysis.segmentation import Segmentation, segment
 from ecgai.analysis.weights import load_weights
+from ecgai.bundles.bundle import load_bundle, shipped_bundles
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError
 from ecgai.io import Recording
-from ecgai.models.bundle import load_bundle, shipped_bundles
 
 LONGEST_WHOLE_S, EXCERPT_S = 300, 60
 

@@ -17,10 +17,10 @@ from ecgai.analysis.profiles import FEATURES, SEGMENTS, measure_profile
 from ecgai.analysis.scoring import Failure, Score, Scorer
 from ecgai.analysis.segmentation import Segmenter
 from ecgai.analysis.weights import load_for_task
+from ecgai.bundles.bundle import WEIGHTS, Bundle
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import BundleError, SignalError, or_error
 from ecgai.io import Recording
-from ecgai.models.bundle import WEIGHTS, Bundle
 from ecgai.settings import Settings
 
 _PLAUSIBLE_QRS_MV = (0.05, 15)

@@ -15,11 +15,11 @@ from pydantic import FiniteFloat
 from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
 from ecgai.analysis.rhythm_stream import LeadStream
 from ecgai.analysis.weights import load_for_task
+from ecgai.bundles.bundle import Bundle
 from ecgai.cohorts.rhythm_labels import UNLABELLED, Episode, rhythm_lead
 from ecgai.ecg import ECG
 from ecgai.errors import BundleError, SignalError
 from ecgai.io import Recording
-from ecgai.models.bundle import Bundle
 from ecgai.settings import Settings
 from ecgai.signal.quality import plausibility_warnings
 
@@ -120,7 +120,7 @@ class RhythmClassifier:
 
     @cached_property
     def _network(self) -> Callable[[NDArray], NDArray]:
-        from ecgai.models.resnet_inference import compile_rhythm_network
+        from ecgai.bundles.resnet_inference import compile_rhythm_network
 
         if self.card.architecture.name != "rhythm_resnet":
             raise BundleError(f"{self._bundle.folder}: the architecture is not rhythm_resnet")

@@ -9,10 +9,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.bundles.bundle import Bundle, Card, save_bundle
+from ecgai.bundles.keras2 import read_rhythm_checkpoint
 from ecgai.errors import ConfigError
 from ecgai.files import sha256
-from ecgai.models.bundle import Bundle, Card, save_bundle
-from ecgai.models.keras2 import read_rhythm_checkpoint
 from ecgai.progress import say
 from ecgai.settings import describe
 

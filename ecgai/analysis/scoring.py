@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.traces import Traces
+from ecgai.bundles.bundle import Bundle, Card
 from ecgai.ecg import ECG, OLDEST
 from ecgai.errors import ReadError, SignalError, or_error
 from ecgai.io import Recording
-from ecgai.models.bundle import Bundle, Card
 from ecgai.signal.layout import FS, SECONDS, recorded_samples, ten_seconds
 from ecgai.signal.quality import plausibility_warnings
 

@@ -16,10 +16,10 @@ from ecgai.analysis.conditioning import Conditioning
 from ecgai.analysis.hmm import Decoding
 from ecgai.analysis.intervals import measure_intervals
 from ecgai.analysis.weights import load_for_task
+from ecgai.bundles.bundle import Bundle
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError, or_error
 from ecgai.io import Recording
-from ecgai.models.bundle import Bundle
 from ecgai.signal.quality import live_leads, plausibility_warnings, require_signal
 from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
 
@@ -82,7 +82,7 @@ class Segmenter:
 
     @cached_property
     def _network(self) -> Callable[[NDArray], NDArray]:
-        from ecgai.models.unet_inference import compile_unet
+        from ecgai.bundles.unet_inference import compile_unet
 
         return compile_unet(self._bundle)
 

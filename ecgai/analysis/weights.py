@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from ecgai.bundles.bundle import Bundle, Card, load_bundle, shipped_bundles
 from ecgai.errors import BundleError
-from ecgai.models.bundle import Bundle, Card, load_bundle, shipped_bundles
 from ecgai.settings import describe
 
 Model = TypeVar("Model")

@@ -82,7 +82,7 @@ class Archive:
                         yield fresh[file] if file in fresh or journal is None else _unpack(journal[key])
 
     def _work(self) -> _Work:
-        from ecgai.models.bundle import shipped_bundles
+        from ecgai.bundles.bundle import shipped_bundles
 
         weights = self.weights if self.weights in shipped_bundles() else str(Path(self.weights).absolute())
         here = Path.cwd() if self.scheduler else Path()

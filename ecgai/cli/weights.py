@@ -14,7 +14,7 @@ app = typer.Typer(help="List, inspect, import and export weight bundles.", no_ar
 @app.command("list")
 def list_weights() -> None:
     """List the shipped weights."""
-    from ecgai.models.bundle import load_bundle, shipped_bundles
+    from ecgai.bundles.bundle import load_bundle, shipped_bundles
 
     names = shipped_bundles()
     for name in names:
@@ -26,7 +26,7 @@ def show(weights: Annotated[str, typer.Argument(metavar="NAME_OR_DIR")], as_json
     """Print a bundle's card: input, outputs, training data, held-out figures and limits."""
     import yaml
 
-    from ecgai.models.bundle import load_bundle
+    from ecgai.bundles.bundle import load_bundle
 
     card = load_bundle(weights).card
     if as_json:

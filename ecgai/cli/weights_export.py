@@ -16,8 +16,8 @@ def export_weights(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Write a bundle's network and card as one file that opens without ecgai."""
-    from ecgai.models.bundle import load_bundle
-    from ecgai.models.export import export_bundle
+    from ecgai.bundles.bundle import load_bundle
+    from ecgai.bundles.export import export_bundle
 
     bundle = load_bundle(weights)
     difference = export_bundle(bundle, out, overwrite)

@@ -7,10 +7,10 @@ from pydicom.examples import get_path
 from sklearn.metrics import roc_auc_score
 
 import ecgai
+from ecgai.bundles.bundle import load_bundle, model_arrays
 from ecgai.datasets.chapman import FIBRILLATION_OR_FLUTTER, chapman_records
 from ecgai.datasets.ptbxl import ptbxl_records
 from ecgai.files import shipped
-from ecgai.models.bundle import load_bundle, model_arrays
 from ecgai.signal.resample import resample
 from ecgai.studies.af.fitting import plan_models
 from ecgai.studies.experiment import load_experiment

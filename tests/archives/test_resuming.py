@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 from ecgai import read
+from ecgai.bundles.bundle import load_bundle, save_bundle
 from ecgai.cli import archive as archives
 from ecgai.cli import profile
 from ecgai.cli.batch import Inputs
@@ -25,7 +26,6 @@ from ecgai.datasets.adapters import open_cohort
 from ecgai.errors import ConfigError, DataError
 from ecgai.io.table_writing import write_table
 from ecgai.journal import journal_for
-from ecgai.models.bundle import load_bundle, save_bundle
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.outcomes.stores import staged_store
 from ecgai.studies.run import Run

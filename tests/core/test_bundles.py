@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import ecgai
+from ecgai.bundles.bundle import load_bundle, save_bundle, shipped_bundles
 from ecgai.errors import BundleError
 from ecgai.files import atomic, sha256, shipped
-from ecgai.models.bundle import load_bundle, save_bundle, shipped_bundles
 
 
 @pytest.fixture

@@ -8,10 +8,8 @@ import numpy as np
 import onnx
 import pytest
 
-from ecgai.cli import main
-from ecgai.errors import BundleError, EcgaiError
-from ecgai.models import export, export_keras
-from ecgai.models.bundle import (
+from ecgai.bundles import export, export_keras
+from ecgai.bundles.bundle import (
     BOOSTED_TREES,
     Architecture,
     Card,
@@ -20,8 +18,10 @@ from ecgai.models.bundle import (
     save_bundle,
     shipped_bundles,
 )
-from ecgai.models.export import export_bundle
-from ecgai.models.onnx_backend import onnxruntime
+from ecgai.bundles.export import export_bundle
+from ecgai.bundles.onnx_backend import onnxruntime
+from ecgai.cli import main
+from ecgai.errors import BundleError, EcgaiError
 from tests.rhythm.fixtures import TINY, with_random_weights
 
 FIVE_BRANCH = {"fs": 100, "short_widths": [3], "long_widths": [2], "kernel": 12}

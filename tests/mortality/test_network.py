@@ -7,10 +7,10 @@ from typer.testing import CliRunner
 import ecgai
 from ecgai.analysis.saliency import guided_grad_cam
 from ecgai.analysis.traces import Traces
+from ecgai.bundles.bundle import Architecture, load_bundle, model_arrays
 from ecgai.cli import app
 from ecgai.errors import SignalError
 from ecgai.models.backend import keras
-from ecgai.models.bundle import Architecture, load_bundle, model_arrays
 from ecgai.signal.resample import resample
 from ecgai.studies.outcomes.networks import Design
 

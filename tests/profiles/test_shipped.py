@@ -8,9 +8,9 @@ from scipy.special import expit
 
 import ecgai
 from ecgai.analysis import everything
+from ecgai.bundles.bundle import WEIGHTS, load_bundle
 from ecgai.datasets.chapman import chapman_records
 from ecgai.errors import SignalError
-from ecgai.models.bundle import WEIGHTS, load_bundle
 from ecgai.studies.experiment import load_experiment
 from tests.synthetic import simulate, write_wfdb
 

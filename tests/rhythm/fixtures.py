@@ -4,8 +4,8 @@ import numpy as np
 import wfdb
 
 from ecgai.analysis.rhythm import RhythmClassifier
+from ecgai.bundles.bundle import Architecture, Card, model_arrays, save_bundle
 from ecgai.cohorts.rhythm_labels import RHYTHMS
-from ecgai.models.bundle import Architecture, Card, model_arrays, save_bundle
 
 TINY = {"width": 2, "kernel": 3, "blocks": 4, "stem_stride": 16, "stem_kernel": 16, "dropout": 0}
 

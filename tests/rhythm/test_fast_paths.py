@@ -5,7 +5,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from ecgai.models import layers, resnet_inference, rhythm_resnet
+from ecgai.bundles import resnet_inference
+from ecgai.models import layers, rhythm_resnet
 from ecgai.models.backend import keras, tf
 from ecgai.models.layers import FastConv1D
 from ecgai.models.spectral import SpectralConvolution

@@ -6,10 +6,10 @@ import pytest
 
 from ecgai.analysis.rhythm import classify_rhythm
 from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.bundles.bundle import load_bundle
 from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord
 from ecgai.ecg import ECG
 from ecgai.errors import ConfigError, DataError
-from ecgai.models.bundle import load_bundle
 from ecgai.studies.experiment import load_experiment, shipped_experiments
 from ecgai.studies.rhythm.augment import Augmenter
 from ecgai.studies.rhythm.batches import Batcher, TrackSampler

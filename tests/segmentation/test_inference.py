@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import ecgai
+from ecgai.bundles.bundle import Architecture, load_bundle, model_arrays, save_bundle
+from ecgai.bundles.unet_inference import compile_unet
 from ecgai.errors import BundleError, SignalError
-from ecgai.models.bundle import Architecture, load_bundle, model_arrays, save_bundle
-from ecgai.models.unet_inference import compile_unet
 from tests.synthetic import simulate
 
 SHIPPED = load_bundle("segmenter")
@@ -76,6 +76,6 @@ def test_telemetry_is_off_before_the_runtime_loads(monkeypatch):
         return runtime
 
     with patch("builtins.__import__", stand_in):
-        runpy.run_path(sys.modules["ecgai.models.onnx_backend"].__file__)
+        runpy.run_path(sys.modules["ecgai.bundles.onnx_backend"].__file__)
     assert at_import == ["1"]
     runtime.disable_telemetry_events.assert_called_once()

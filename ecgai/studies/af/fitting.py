@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from ecgai.analysis.traces import Traces
+from ecgai.bundles.bundle import Architecture, Bundle
 from ecgai.clinical.charge_af import CHARGE_AF_INPUTS, charge_af_risk
-from ecgai.models.bundle import Architecture, Bundle
 from ecgai.signal.layout import COHERENT_BRANCHES
 from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.mixed_training import fit_with_simulated_rhythms

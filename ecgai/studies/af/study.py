@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from ecgai.bundles.bundle import Bundle, TrainingData
 from ecgai.cohorts.cohort import Origin
 from ecgai.cohorts.prepare import prepare
 from ecgai.cohorts.store import Store
-from ecgai.models.bundle import Bundle, TrainingData
 from ecgai.progress import say
 from ecgai.simulation.af_cohort import simulate_af_cohort
 from ecgai.studies.af.config import ON_THE_TRACING, Config

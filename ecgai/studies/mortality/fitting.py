@@ -5,9 +5,9 @@ from __future__ import annotations
 import pandas as pd
 
 from ecgai.analysis.traces import Traces
+from ecgai.bundles.bundle import Architecture, Bundle
 from ecgai.clinical.framingham import FRAMINGHAM_INPUTS, framingham_risk
 from ecgai.clinical.statements import MEASURES, PATTERNS
-from ecgai.models.bundle import Architecture, Bundle
 from ecgai.signal.layout import TRACES
 from ecgai.studies.mortality.config import Config
 from ecgai.studies.outcomes.fitting import SHARED_TITLES, Plan

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ecgai.bundles.bundle import Bundle
 from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
-from ecgai.models.bundle import Bundle
 from ecgai.progress import say
 from ecgai.simulation.mortality_cohort import plant_outcomes
 from ecgai.studies.mortality.config import Config

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from ecgai.bundles.bundle import Card, TrainingData, model_arrays, save_bundle
 from ecgai.cohorts.cohort import Origin
-from ecgai.models.bundle import Card, TrainingData, model_arrays, save_bundle
 from ecgai.studies.outcomes.config import OutcomeExperiment
 from ecgai.studies.outcomes.networks import Network
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from ecgai.analysis.scoring import Inputs, compiled
 from ecgai.analysis.traces import Traces
+from ecgai.bundles.bundle import Architecture, Bundle, assign_arrays
 from ecgai.cohorts.store import Store
 from ecgai.models.backend import keras
-from ecgai.models.bundle import Architecture, Bundle, assign_arrays
 from ecgai.stats.classification import auc
 from ecgai.studies.outcomes.config import Augmentation, OutcomeExperiment
 from ecgai.studies.outcomes.feed import SCORED_AT_ONCE, Feed

@@ -8,10 +8,10 @@ import pandas as pd
 import yaml
 
 from ecgai.analysis.scoring import rests_on_simulation
+from ecgai.bundles.bundle import Bundle, load_bundle
 from ecgai.cohorts.store import Store
 from ecgai.errors import BundleError
 from ecgai.files import write_text
-from ecgai.models.bundle import Bundle, load_bundle
 from ecgai.progress import say
 from ecgai.studies.outcomes.config import OutcomeExperiment
 from ecgai.studies.outcomes.selection import Selection

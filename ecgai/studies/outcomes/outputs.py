@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ecgai.bundles.bundle import TrainingData
 from ecgai.cohorts.cohort import Origin
-from ecgai.models.bundle import TrainingData
 from ecgai.studies.outcomes.bundles import save_network
 from ecgai.studies.outcomes.config import OutcomeExperiment
 from ecgai.studies.outcomes.fitting import Fitted

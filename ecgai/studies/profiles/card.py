@@ -7,8 +7,7 @@ from typing import Any
 
 from ecgai.analysis.profile_model import ProfileModel
 from ecgai.analysis.profile_scoring import Output, Profiling
-from ecgai.cohorts.cohort import Origin
-from ecgai.models.bundle import (
+from ecgai.bundles.bundle import (
     BOOSTED_TREES,
     WEIGHTS,
     Architecture,
@@ -18,6 +17,7 @@ from ecgai.models.bundle import (
     save_bundle,
     shipped_bundles,
 )
+from ecgai.cohorts.cohort import Origin
 from ecgai.studies.profiles.config import Config, Target
 from ecgai.studies.profiles.results import Results
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ecgai.bundles.bundle import WEIGHTS, load_bundle
 from ecgai.cohorts.cohort import Origin
-from ecgai.models.bundle import WEIGHTS, load_bundle
 from ecgai.progress import say
 from ecgai.studies.profiles.cache import profile_cohort
 from ecgai.studies.profiles.card import save_model

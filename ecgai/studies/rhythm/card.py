@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ecgai.analysis.rhythm import Postprocessing
 from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.bundles.bundle import Architecture, Card, TrainingData
 from ecgai.cohorts.rhythm_labels import RHYTHMS, LabelledRecord
 from ecgai.datasets.catalogue import CATALOGUE
-from ecgai.models.bundle import Architecture, Card, TrainingData
 from ecgai.studies.rhythm.config import Config
 
 Records = Mapping[str, Sequence[LabelledRecord]]

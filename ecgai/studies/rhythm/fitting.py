@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.bundles.bundle import Bundle, Card, assign_arrays
 from ecgai.datasets.download import locate
 from ecgai.datasets.nstdb import noise_recordings
 from ecgai.errors import DataError
 from ecgai.models.backend import keras
-from ecgai.models.bundle import Bundle, Card, assign_arrays
 from ecgai.studies.rhythm.augment import Augmenter
 from ecgai.studies.rhythm.batches import Batch, Batcher, Sampler, TrackSampler
 from ecgai.studies.rhythm.config import Augmentation, Config

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.models.bundle import Card
+from ecgai.bundles.bundle import Card
 from ecgai.report.document import Report
 from ecgai.report.numbers import with_interval
 from ecgai.report.rhythm_figures import confusion_figure, curve_figure

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
+from ecgai.bundles.bundle import Card
 from ecgai.cohorts.episode_table import episode_records
 from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord, labels_at, throughout
 from ecgai.cohorts.splits import split_by_patient
@@ -21,7 +22,6 @@ from ecgai.datasets.download import locate
 from ecgai.datasets.irhythm import irhythm_records
 from ecgai.errors import DataError, SignalError
 from ecgai.io import read
-from ecgai.models.bundle import Card
 from ecgai.progress import say, track
 from ecgai.signal.quality import live_leads
 from ecgai.studies.rhythm.config import Config

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ecgai.analysis.rhythm import RhythmClassifier
 from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.bundles.bundle import Bundle, load_bundle, model_arrays, save_bundle, shipped_bundles
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.errors import BundleError, DataError
-from ecgai.models.bundle import Bundle, load_bundle, model_arrays, save_bundle, shipped_bundles
 from ecgai.progress import say
 from ecgai.studies.experiment import load_experiment, shipped_experiments
 from ecgai.studies.rhythm.card import Records, new_card

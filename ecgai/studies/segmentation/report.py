@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ecgai.analysis.intervals import INTERVALS
+from ecgai.bundles.bundle import Card
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.datasets.chapman import CART_VALUES, SINUS_RHYTHMS
 from ecgai.datasets.ludb import MarkedECG
-from ecgai.models.bundle import Card
 from ecgai.report.document import Report
 from ecgai.report.style import BLUE, GREY, INK, RED, learning_curves, panels
 from ecgai.report.tracing import shade_waves, wave_legend

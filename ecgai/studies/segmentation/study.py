@@ -11,13 +11,13 @@ import pandas as pd
 from ecgai.analysis.hmm import Decoding, fit_transitions
 from ecgai.analysis.segmentation import Segmenter
 from ecgai.analysis.weights import load_for_task
+from ecgai.bundles.bundle import Architecture, Card, TrainingData, load_bundle, model_arrays, save_bundle
 from ecgai.cohorts.splits import split_by_patient
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.datasets.chapman import chapman_records
 from ecgai.datasets.download import locate
 from ecgai.datasets.ludb import MarkedECG, ludb_headers, read_ludb
 from ecgai.errors import DataError
-from ecgai.models.bundle import Architecture, Card, TrainingData, load_bundle, model_arrays, save_bundle
 from ecgai.progress import say, track
 from ecgai.signal.waves import CLASSES, Wave, labels_to_waves, waves_to_labels
 from ecgai.studies.run import Run

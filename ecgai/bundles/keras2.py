@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgai.bundles.bundle import Architecture
 from ecgai.errors import BundleError
-from ecgai.models.bundle import Architecture
 from ecgai.models.resnet_plan import block_plan
 
 Layer = dict[str, Any]

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgai.bundles.bundle import Bundle
 from ecgai.errors import BundleError, ConfigError, EcgaiError
 from ecgai.files import atomic
-from ecgai.models.bundle import Bundle
 
 if TYPE_CHECKING:
     import keras
@@ -45,9 +45,9 @@ def export_bundle(bundle: Bundle, out: Path, overwrite: bool = False) -> float:
     if not all(np.isfinite(outputs).all() for outputs in expected):
         raise BundleError(f"{bundle.folder}: the network's output is not finite")
 
-    from ecgai.models.export_keras import in_stock_layers
+    from ecgai.bundles.export_keras import in_stock_layers
 
-    writer = import_module(f"ecgai.models.{_WRITERS[out.suffix]}")
+    writer = import_module(f"ecgai.bundles.{_WRITERS[out.suffix]}")
     name = f"SIMULATED_{network.name}" if bundle.card.simulated else network.name
     try:
         with atomic(out) as draft:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
+from ecgai.bundles.bundle import CARD, Card, assign_arrays, model_arrays
+from ecgai.bundles.export import run_keras
 from ecgai.models.backend import keras
-from ecgai.models.bundle import CARD, Card, assign_arrays, model_arrays
-from ecgai.models.export import run_keras
 from ecgai.models.layers import FastConv1D, PadChannels
 
 

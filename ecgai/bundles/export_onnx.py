@@ -9,10 +9,10 @@ import onnx
 import tf2onnx
 from numpy.typing import NDArray
 
+from ecgai.bundles.bundle import Card
+from ecgai.bundles.export import run_keras
+from ecgai.bundles.onnx_backend import onnxruntime
 from ecgai.models.backend import keras, tf
-from ecgai.models.bundle import Card
-from ecgai.models.export import run_keras
-from ecgai.models.onnx_backend import onnxruntime
 
 _OPSET = 17
 

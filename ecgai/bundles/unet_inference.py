@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 from scipy.special import softmax
 
+from ecgai.bundles.bundle import Bundle
+from ecgai.bundles.onnx_backend import onnxruntime
 from ecgai.errors import BundleError
-from ecgai.models.bundle import Bundle
-from ecgai.models.onnx_backend import onnxruntime
 from ecgai.signal.waves import CLASSES
 
 #: Milliseconds per step after the first convolution, and at the bottom.

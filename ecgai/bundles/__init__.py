@@ -1,0 +1,1 @@
+"""Weight bundles: the card, saving and loading, import, export and the inference runtime."""
