@@ -37,7 +37,7 @@ def write_cohort(folder: Path, count: int) -> Path:
 
 
 def epoch_seconds(folder: Path) -> float:
-    from ecgai.analysis.traces import Traces
+    from ecgai.analysis.scores.traces import Traces
     from ecgai.bundles.bundle import Architecture
     from ecgai.studies.experiment import load_experiment
     from ecgai.studies.outcomes.networks import Design, fit_network

@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.archive import write_cohort
 from benchmarks.commands import run_python
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.cohorts.store import Store
 from ecgai.signal.layout import BRANCHES, COHERENT_BRANCHES
 from ecgai.studies.experiment import load_experiment

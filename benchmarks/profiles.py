@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import ecgai
-from ecgai.analysis.profiles import profile_each
+from ecgai.analysis.profile.features import profile_each
 from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 from ecgai.workers import default_jobs, ordered_map
 

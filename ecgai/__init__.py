@@ -11,9 +11,9 @@ from ecgai.errors import EcgaiError, EcgaiWarning
 if TYPE_CHECKING:
     from ecgai import models
     from ecgai.analysis.everything import analyze
-    from ecgai.analysis.profiles import profile
-    from ecgai.analysis.rhythm import classify_rhythm
-    from ecgai.analysis.segmentation import segment
+    from ecgai.analysis.profile.features import profile
+    from ecgai.analysis.rhythm.classifier import classify_rhythm
+    from ecgai.analysis.waves.segmentation import segment
     from ecgai.analysis.weights import load_weights
     from ecgai.ecg import ECG
     from ecgai.io import open_recording, read
@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "ECG": "ecg",
     "analyze": "analysis.everything",
-    "classify_rhythm": "analysis.rhythm",
+    "classify_rhythm": "analysis.rhythm.classifier",
     "load_weights": "analysis.weights",
     "open_recording": "io",
-    "profile": "analysis.profiles",
+    "profile": "analysis.profile.features",
     "read": "io",
-    "segment": "analysis.segmentation",
+    "segment": "analysis.waves.segmentation",
     "write_report": "report.record",
 }
 

@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from ecgai.analysis.blocks import excerpt
-from ecgai.analysis.profile_scoring import ProfileScorer
-from ecgai.analysis.profiles import measure_profile
-from ecgai.analysis.rhythm import classify_rhythm
-from ecgai.analysis.scoring import Score, Scorer
-from ecgai.analysis.segmentation import Segmentation, segment
+from ecgai.analysis.profile.features import measure_profile
+from ecgai.analysis.profile.scoring import ProfileScorer
+from ecgai.analysis.rhythm.classifier import classify_rhythm
+from ecgai.analysis.scores.scoring import Score, Scorer
+from ecgai.analysis.waves.segmentation import Segmentation, segment
 from ecgai.analysis.weights import load_weights
 from ecgai.bundles.bundle import load_bundle, shipped_bundles
 from ecgai.ecg import ECG

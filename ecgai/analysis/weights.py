@@ -16,11 +16,11 @@ from ecgai.settings import describe
 Model = TypeVar("Model")
 
 _RUNNERS = {
-    "segmentation": ("segmentation", "Segmenter"),
-    "rhythm": ("rhythm", "RhythmClassifier"),
-    "score": ("scoring", "Scorer"),
+    "segmentation": ("waves.segmentation", "Segmenter"),
+    "rhythm": ("rhythm.classifier", "RhythmClassifier"),
+    "score": ("scores.scoring", "Scorer"),
 }
-_NETWORK_SCORER, _TREE_SCORER = ("scoring", "NetworkScorer"), ("profile_scoring", "ProfileScorer")
+_NETWORK_SCORER, _TREE_SCORER = ("scores.scoring", "NetworkScorer"), ("profile.scoring", "ProfileScorer")
 
 
 def load_weights(name_or_dir: str | Path) -> Any:

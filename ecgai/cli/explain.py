@@ -26,7 +26,7 @@ def explain(
     """Draw what moved an ECG's score: guided Grad-CAM for a network, SHAP values for trees."""
     if out.suffix.lower() not in (".png", ".svg", ".pdf") or out.is_dir():
         raise ConfigError(f"--out {out}: a figure's name must end in .png, .svg or .pdf")
-    from ecgai.analysis.scoring import NetworkScorer, Scorer
+    from ecgai.analysis.scores.scoring import NetworkScorer, Scorer
     from ecgai.analysis.weights import load_for_task
     from ecgai.io import open_recording
     from ecgai.report.document import DISCLAIMER, DPI

@@ -25,7 +25,7 @@ def predict(
     scheduler: Scheduler = None,
 ) -> None:
     """Score 12-lead ECGs: for abnormality, or for the outcome of other --weights."""
-    from ecgai.analysis.scoring import Scorer
+    from ecgai.analysis.scores.scoring import Scorer
 
     archive = Archive(Inputs(paths, fs, units, leads), weights, Scorer, predict_each, jobs, scheduler)
     with archive.results(out) as results:

@@ -15,7 +15,7 @@ from ecgai.cli.options import Fs, Jobs, Leads, Paths, Scheduler, Units, Weights
 from ecgai.progress import say
 
 if TYPE_CHECKING:
-    from ecgai.analysis.segmentation import Segmenter
+    from ecgai.analysis.waves.segmentation import Segmenter
     from ecgai.io import Recording
 
 _ROWS_AT_ONCE = 4096
@@ -32,7 +32,7 @@ def profile(
     scheduler: Scheduler = None,
 ) -> None:
     """Write each ECG's source and 725 features. Warnings and errors go to NAME.problems.csv beside it."""
-    from ecgai.analysis.segmentation import Segmenter
+    from ecgai.analysis.waves.segmentation import Segmenter
 
     listing = out.with_name(f"{out.stem}.problems.csv")
     problems: list[Result] = []
@@ -58,7 +58,7 @@ def profile(
 
 
 def _measure(segmenter: Segmenter, recordings: list[Recording]) -> list[Result | Exception]:
-    from ecgai.analysis.profiles import profile_each
+    from ecgai.analysis.profile.features import profile_each
 
     return [
         one if isinstance(one, Exception) else {"profile": one.to_numpy(), "warnings": one.attrs["warnings"]}
@@ -70,7 +70,7 @@ def write_profiles(results: Iterable[Result], out: Path) -> None:
     import numpy as np
     import pandas as pd
 
-    from ecgai.analysis.profiles import FEATURES
+    from ecgai.analysis.profile.features import FEATURES
     from ecgai.io.table_writing import table_in_parts
 
     measured = (result for result in results if "profile" in result)

@@ -14,7 +14,7 @@ from ecgai.cli.options import Fs, Jobs, Json, Leads, OutTable, Paths, Scheduler,
 from ecgai.errors import or_error
 
 if TYPE_CHECKING:
-    from ecgai.analysis.rhythm import RhythmClassifier
+    from ecgai.analysis.rhythm.classifier import RhythmClassifier
     from ecgai.io import Recording
 
 _MOST_EPISODES_PRINTED = 12
@@ -33,7 +33,7 @@ def rhythm(
     scheduler: Scheduler = None,
 ) -> None:
     """Name the rhythm every 1.28 s, in a strip or a Holter recording, with episodes and burden."""
-    from ecgai.analysis.rhythm import RhythmClassifier
+    from ecgai.analysis.rhythm.classifier import RhythmClassifier
     from ecgai.analysis.weights import load_for_task
 
     classifier = load_for_task(weights, RhythmClassifier)

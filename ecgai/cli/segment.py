@@ -23,7 +23,7 @@ def segment(
     scheduler: Scheduler = None,
 ) -> None:
     """Find the P, QRS and T waves, and measure heart rate and intervals."""
-    from ecgai.analysis.segmentation import Segmenter
+    from ecgai.analysis.waves.segmentation import Segmenter
 
     archive = Archive(Inputs(paths, fs, units, leads), weights, Segmenter, predict_each, jobs, scheduler)
     with archive.results(out) as results:
@@ -38,7 +38,7 @@ def segment(
 
 
 def interval_lines(result: Result) -> Iterator[str]:
-    from ecgai.analysis.intervals import INTERVALS
+    from ecgai.analysis.waves.intervals import INTERVALS
 
     for key, (name, unit) in INTERVALS.items():
         ours, cart = result["intervals"][key], result.get("measurements", {}).get(key)

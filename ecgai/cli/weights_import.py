@@ -20,7 +20,7 @@ def import_weights(
     ] = 1,
 ) -> None:
     """Turn a Keras 2 checkpoint of the rhythm network into a bundle. Nothing in the file is run."""
-    from ecgai.analysis.rhythm_import import import_checkpoint
+    from ecgai.analysis.rhythm.importing import import_checkpoint
 
     names = [name.strip() for name in classes.split(",")]
     print(import_checkpoint(checkpoint, out, names, mean=mean, sd=sd, fs=fs, gain=gain).folder)

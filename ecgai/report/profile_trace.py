@@ -12,13 +12,13 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ecgai.analysis.profile_bins import BINS, PARTS, SEGMENT_NAMES, VOLTAGE_PARTS, intervals_of, voltages_of
-from ecgai.analysis.profiles import PROFILE_INTERVALS, SAMPLES
+from ecgai.analysis.profile.bins import BINS, PARTS, SEGMENT_NAMES, VOLTAGE_PARTS, intervals_of, voltages_of
+from ecgai.analysis.profile.features import PROFILE_INTERVALS, SAMPLES
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.report.style import GREY, INK
 
 if TYPE_CHECKING:
-    from ecgai.analysis.profile_scoring import Explanation
+    from ecgai.analysis.profile.scoring import Explanation
 
 #: The segments' drawn widths. The QRS gets more than its time, so that its bins can be told apart.
 _EDGES = np.cumsum([0, 0.3, 0.27, 0.43])

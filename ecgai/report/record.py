@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ecgai.analysis.everything import Analysis
-from ecgai.analysis.intervals import INTERVALS
-from ecgai.analysis.profiles import SAMPLES, SEGMENTS, VOLTAGE_FEATURES
-from ecgai.analysis.scoring import Score
-from ecgai.analysis.segmentation import Segmentation
+from ecgai.analysis.profile.features import SAMPLES, SEGMENTS, VOLTAGE_FEATURES
+from ecgai.analysis.scores.scoring import Score
+from ecgai.analysis.waves.intervals import INTERVALS
+from ecgai.analysis.waves.segmentation import Segmentation
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.report.document import Report
 from ecgai.report.rhythm import add_rhythm_section

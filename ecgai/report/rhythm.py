@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from ecgai.analysis.rhythm import NOISE_CLASSES, Episode, Rhythm
-from ecgai.analysis.rhythm_stream import read_lead
+from ecgai.analysis.rhythm.classifier import NOISE_CLASSES, Episode, Rhythm
+from ecgai.analysis.rhythm.stream import read_lead
 from ecgai.ecg import ECG
 from ecgai.io import Recording
 from ecgai.report.document import Report

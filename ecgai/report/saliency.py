@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 from ecgai.report.style import INK, panels
 
 if TYPE_CHECKING:
-    from ecgai.analysis.saliency import Saliency
+    from ecgai.analysis.scores.saliency import Saliency
 
 _TIME_AXIS = "Time from the middle of the QRS (ms)"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ecgai
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.models.backend import keras
 from ecgai.signal.layout import COHERENT_BRANCHES, ten_seconds
 from ecgai.signal.resample import resample

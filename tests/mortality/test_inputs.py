@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import SignalError
 from ecgai.signal.layout import ten_seconds

@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 import ecgai
-from ecgai.analysis.saliency import guided_grad_cam
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.saliency import guided_grad_cam
+from ecgai.analysis.scores.traces import Traces
 from ecgai.bundles.bundle import Architecture, load_bundle, model_arrays
 from ecgai.cli import app
 from ecgai.errors import SignalError

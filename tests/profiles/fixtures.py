@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ecgai.analysis.profiles import FEATURES
+from ecgai.analysis.profile.features import FEATURES
 from ecgai.simulation.mortality_cohort import write_cohort
 from ecgai.simulation.profile_cohort import Simulation, simulate_profile_cohort
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgai.analysis.profiles import FEATURES
+from ecgai.analysis.profile.features import FEATURES
 from ecgai.cohorts.label_table import nearest_labels
 from ecgai.errors import DataError
 from ecgai.studies.experiment import load_experiment

@@ -4,10 +4,10 @@ import pytest
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
-from ecgai.analysis.profile_bins import PARTS, part_means, part_sums
-from ecgai.analysis.profile_inputs import single_voltage
-from ecgai.analysis.profile_model import Design, ProfileModel, Start
-from ecgai.analysis.profiles import FEATURES
+from ecgai.analysis.profile.bins import PARTS, part_means, part_sums
+from ecgai.analysis.profile.features import FEATURES
+from ecgai.analysis.profile.inputs import single_voltage
+from ecgai.analysis.profile.model import Design, ProfileModel, Start
 from ecgai.errors import BundleError
 from ecgai.models.linear_start import ridge
 from ecgai.models.trees import Growth

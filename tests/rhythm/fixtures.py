@@ -3,7 +3,7 @@
 import numpy as np
 import wfdb
 
-from ecgai.analysis.rhythm import RhythmClassifier
+from ecgai.analysis.rhythm.classifier import RhythmClassifier
 from ecgai.bundles.bundle import Architecture, Card, model_arrays, save_bundle
 from ecgai.cohorts.rhythm_labels import RHYTHMS
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecgai.analysis.rhythm import RhythmClassifier, classify_rhythm
+from ecgai.analysis.rhythm.classifier import RhythmClassifier, classify_rhythm
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError
 from ecgai.io import open_recording, read

@@ -5,8 +5,8 @@ import h5py
 import numpy as np
 import pytest
 
-from ecgai.analysis.rhythm import RhythmClassifier
-from ecgai.analysis.rhythm_import import import_checkpoint
+from ecgai.analysis.rhythm.classifier import RhythmClassifier
+from ecgai.analysis.rhythm.importing import import_checkpoint
 from ecgai.ecg import ECG
 from ecgai.errors import BundleError, ConfigError
 from tests.rhythm.keras2_file import write_keras2_checkpoint

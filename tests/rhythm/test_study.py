@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgai.analysis.rhythm import classify_rhythm
-from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.analysis.rhythm.classifier import classify_rhythm
+from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.bundles.bundle import load_bundle
 from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord
 from ecgai.ecg import ECG

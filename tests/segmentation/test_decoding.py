@@ -6,8 +6,8 @@ import pytest
 from hmmlearn.base import BaseHMM
 from sklearn.metrics import jaccard_score
 
-from ecgai.analysis.hmm import SUCCESSORS, Decoding, drop_short_segments, fit_transitions
-from ecgai.analysis.intervals import measure_intervals
+from ecgai.analysis.waves.hmm import SUCCESSORS, Decoding, drop_short_segments, fit_transitions
+from ecgai.analysis.waves.intervals import measure_intervals
 from ecgai.datasets.ludb import fuse_marks
 from ecgai.signal.waves import PR, QRS, ST, TP, Beat, P, T, Wave, labels_to_waves, runs, waves_to_labels
 from ecgai.stats.delineation import agreement, boundary_f1, overlap, pair_boundaries
@@ -63,7 +63,7 @@ def test_the_path_is_that_of_hmmlearns_public_model(seed, monkeypatch):
     reference.startprob_, reference.transmat_ = np.full(6, 1 / 6), np.array(DECODE.transitions)
     rng = np.random.default_rng(seed)
     output = np.repeat(rng.dirichlet([0.3] * 6, 100), rng.integers(1, 80, 100), axis=0)
-    monkeypatch.setattr("ecgai.analysis.hmm._trim_qrs_onsets", lambda path, _: path)
+    monkeypatch.setattr("ecgai.analysis.waves.hmm._trim_qrs_onsets", lambda path, _: path)
     np.testing.assert_array_equal(DECODE.viterbi(np.asfortranarray(output)), reference.predict(output))
 
 

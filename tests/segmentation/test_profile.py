@@ -4,7 +4,7 @@ from skimage.transform import resize
 
 import ecgai
 from ecgai.analysis import blocks
-from ecgai.analysis.profiles import measure_profile, profile_each
+from ecgai.analysis.profile.features import measure_profile, profile_each
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.errors import SignalError
 from tests.synthetic import simulate, write_wfdb

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.cohorts.cohort import Origin
 from ecgai.cohorts.store import Store, encode, shard_name
 from ecgai.errors import DataError

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.bundles.bundle import Architecture, Bundle
 from ecgai.clinical.charge_af import CHARGE_AF_INPUTS, charge_af_risk
 from ecgai.signal.layout import COHERENT_BRANCHES

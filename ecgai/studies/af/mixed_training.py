@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecgai.analysis.scoring import compiled
+from ecgai.analysis.scores.scoring import compiled
 from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
 from ecgai.models.backend import keras

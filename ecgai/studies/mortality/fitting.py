@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.bundles.bundle import Architecture, Bundle
 from ecgai.clinical.framingham import FRAMINGHAM_INPUTS, framingham_risk
 from ecgai.clinical.statements import MEASURES, PATTERNS

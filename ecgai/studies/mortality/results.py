@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.analysis.saliency import Saliency, beat_saliency, mean_saliency
+from ecgai.analysis.scores.saliency import Saliency, beat_saliency, mean_saliency
 from ecgai.simulation.heart_vector import ST_LEADS, ST_WINDOW_MS
 from ecgai.stats.calibration import calibration_curve, calibration_summary, fit_recalibration
 from ecgai.stats.survival import SurvivalCurve

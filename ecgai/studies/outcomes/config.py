@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from ecgai.analysis.traces import Sampling
+from ecgai.analysis.scores.traces import Sampling
 from ecgai.cohorts.cohort import DAYS_PER_YEAR
 from ecgai.cohorts.cohort_table import TableOptions
 from ecgai.settings import Settings

@@ -10,7 +10,7 @@ import pandas as pd
 from ecgai.studies.outcomes.splits import Split
 
 if TYPE_CHECKING:
-    from ecgai.analysis.saliency import Saliency
+    from ecgai.analysis.scores.saliency import Saliency
 
 
 def shuffled_labels(table: pd.DataFrame, split: Split, seed: int) -> pd.Series:

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.scoring import Inputs
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.scoring import Inputs
+from ecgai.analysis.scores.traces import Traces
 from ecgai.cohorts.store import Store
 from ecgai.signal.layout import FS
 from ecgai.studies.outcomes.augment import augmented

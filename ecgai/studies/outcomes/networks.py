@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.scoring import Inputs, compiled
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.scoring import Inputs, compiled
+from ecgai.analysis.scores.traces import Traces
 from ecgai.bundles.bundle import Architecture, Bundle, assign_arrays
 from ecgai.cohorts.store import Store
 from ecgai.models.backend import keras

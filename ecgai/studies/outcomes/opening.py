@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 import yaml
 
-from ecgai.analysis.scoring import rests_on_simulation
+from ecgai.analysis.scores.scoring import rests_on_simulation
 from ecgai.bundles.bundle import Bundle, load_bundle
 from ecgai.cohorts.store import Store
 from ecgai.errors import BundleError

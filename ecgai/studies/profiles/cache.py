@@ -21,9 +21,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ecgai._version import __version__
-from ecgai.analysis.profile_scoring import why_unscorable
-from ecgai.analysis.profiles import FEATURES, measure_profile
-from ecgai.analysis.segmentation import Segmenter
+from ecgai.analysis.profile.features import FEATURES, measure_profile
+from ecgai.analysis.profile.scoring import why_unscorable
+from ecgai.analysis.waves.segmentation import Segmenter
 from ecgai.analysis.weights import load_for_task
 from ecgai.clinical.statements import find_patterns
 from ecgai.cohorts.cohort import Cohort, Row, statements_of

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ecgai.analysis.profile_model import ProfileModel
-from ecgai.analysis.profile_scoring import Output, Profiling
+from ecgai.analysis.profile.model import ProfileModel
+from ecgai.analysis.profile.scoring import Output, Profiling
 from ecgai.bundles.bundle import (
     BOOSTED_TREES,
     WEIGHTS,

@@ -6,8 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from ecgai.analysis.profile_inputs import CRITERIA, FamilyName
-from ecgai.analysis.profile_model import Design, Start
+from ecgai.analysis.profile.inputs import CRITERIA, FamilyName
+from ecgai.analysis.profile.model import Design, Start
 from ecgai.cohorts.cohort_table import TableOptions
 from ecgai.cohorts.label_table import LabelTable
 from ecgai.ecg import STANDARD_LEADS

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import log_loss, mean_absolute_error, mean_squared_error
 
-from ecgai.analysis.profile_bins import PARTS, part_sums
-from ecgai.analysis.profile_model import Design, ProfileModel
+from ecgai.analysis.profile.bins import PARTS, part_sums
+from ecgai.analysis.profile.model import Design, ProfileModel
 from ecgai.cohorts.splits import split_by_patient
 from ecgai.errors import BundleError
 from ecgai.files import atomic

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import average_precision_score
 
-from ecgai.analysis.profile_bins import PARTS
-from ecgai.analysis.profile_inputs import CRITERIA, single_voltage
+from ecgai.analysis.profile.bins import PARTS
+from ecgai.analysis.profile.inputs import CRITERIA, single_voltage
 from ecgai.stats.agreement import agreement
 from ecgai.stats.classification import auc
 from ecgai.stats.delong import delong_auc, delong_difference

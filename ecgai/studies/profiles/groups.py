@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.profile_bins import PARTS, part_means
-from ecgai.analysis.profiles import PROFILE_INTERVALS
+from ecgai.analysis.profile.bins import PARTS, part_means
+from ecgai.analysis.profile.features import PROFILE_INTERVALS
 from ecgai.stats.group_tests import chi_square_test, rank_test, t_test
 from ecgai.studies.outcomes.splits import one_per_patient
 

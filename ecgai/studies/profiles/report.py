@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from ecgai.analysis.profile_bins import PARTS
+from ecgai.analysis.profile.bins import PARTS
 from ecgai.cohorts.cohort import Origin
 from ecgai.report import profile_figures as figures
 from ecgai.report.document import Report

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.profile_bins import intervals_of
-from ecgai.analysis.profiles import PROFILE_INTERVALS
+from ecgai.analysis.profile.bins import intervals_of
+from ecgai.analysis.profile.features import PROFILE_INTERVALS
 from ecgai.cohorts.cohort import reject
 from ecgai.cohorts.faults import repeated_signals
 from ecgai.cohorts.label_table import nearest_labels

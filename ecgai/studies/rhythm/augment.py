@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from ecgai.analysis.rhythm_input import typical_height
+from ecgai.analysis.rhythm.inputs import typical_height
 from ecgai.simulation.rhythm_strips import noise_stretch
 from ecgai.studies.rhythm.config import Augmentation
 

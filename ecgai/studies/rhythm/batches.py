@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
+from ecgai.analysis.rhythm.inputs import INTERVAL, Preprocessing
 from ecgai.cohorts.rhythm_labels import UNLABELLED, Episode, labels_at
 from ecgai.simulation.beats import loop_at_beats
 from ecgai.studies.rhythm.augment import Augmenter

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ecgai.analysis.rhythm import Postprocessing
-from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.analysis.rhythm.classifier import Postprocessing
+from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.bundles.bundle import Architecture, Card, TrainingData
 from ecgai.cohorts.rhythm_labels import RHYTHMS, LabelledRecord
 from ecgai.datasets.catalogue import CATALOGUE

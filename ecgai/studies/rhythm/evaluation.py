@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from ecgai.analysis.rhythm import with_offsets
+from ecgai.analysis.rhythm.classifier import with_offsets
 from ecgai.cohorts.rhythm_labels import UNLABELLED
 from ecgai.stats.classification import (
     Counts,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.bundles.bundle import Bundle, Card, assign_arrays
 from ecgai.datasets.download import locate
 from ecgai.datasets.nstdb import noise_recordings

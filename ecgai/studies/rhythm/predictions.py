@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.rhythm import RhythmClassifier
-from ecgai.analysis.rhythm_input import INTERVAL
+from ecgai.analysis.rhythm.classifier import RhythmClassifier
+from ecgai.analysis.rhythm.inputs import INTERVAL
 from ecgai.cohorts.rhythm_labels import UNLABELLED, LabelledRecord
 from ecgai.errors import DataError
 from ecgai.progress import track

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
+from ecgai.analysis.rhythm.inputs import INTERVAL, Preprocessing
 from ecgai.bundles.bundle import Card
 from ecgai.cohorts.episode_table import episode_records
 from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord, labels_at, throughout

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.analysis.rhythm import RhythmClassifier
-from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.analysis.rhythm.classifier import RhythmClassifier
+from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.bundles.bundle import Bundle, load_bundle, model_arrays, save_bundle, shipped_bundles
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.errors import BundleError, DataError

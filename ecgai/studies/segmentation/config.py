@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from ecgai.analysis.conditioning import Conditioning
+from ecgai.analysis.waves.conditioning import Conditioning
 from ecgai.settings import Settings
 from ecgai.studies.experiment import Experiment
 from ecgai.training.recipe import Recipe

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.hmm import Decoding
-from ecgai.analysis.intervals import INTERVALS
-from ecgai.analysis.segmentation import Segmenter
+from ecgai.analysis.waves.hmm import Decoding
+from ecgai.analysis.waves.intervals import INTERVALS
+from ecgai.analysis.waves.segmentation import Segmenter
 from ecgai.datasets import chapman
 from ecgai.datasets.ludb import MarkedECG
 from ecgai.ecg import ECG

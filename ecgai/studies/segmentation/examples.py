@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from ecgai.analysis.conditioning import FILTER_FS, Conditioning
+from ecgai.analysis.waves.conditioning import FILTER_FS, Conditioning
 from ecgai.datasets.ludb import MarkedECG
 from ecgai.signal.filters import MAINS_HZ, remove_baseline
 from ecgai.signal.resample import resample

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ecgai.analysis.intervals import INTERVALS
+from ecgai.analysis.waves.intervals import INTERVALS
 from ecgai.bundles.bundle import Card
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.datasets.chapman import CART_VALUES, SINUS_RHYTHMS

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.conditioning import FILTER_FS
+from ecgai.analysis.waves.conditioning import FILTER_FS
 from ecgai.signal.waves import Wave, group_beats
 
 MS_PER_SAMPLE = 1000 / FILTER_FS

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecgai.analysis.segmentation import Segmenter
+from ecgai.analysis.waves.segmentation import Segmenter
 from ecgai.datasets.ludb import MarkedECG
 from ecgai.datasets.ptbxl import ptbxl_records
 from ecgai.ecg import STANDARD_LEADS

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ecgai.analysis.hmm import Decoding, fit_transitions
-from ecgai.analysis.segmentation import Segmenter
+from ecgai.analysis.waves.hmm import Decoding, fit_transitions
+from ecgai.analysis.waves.segmentation import Segmenter
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import Architecture, Card, TrainingData, load_bundle, model_arrays, save_bundle
 from ecgai.cohorts.splits import split_by_patient

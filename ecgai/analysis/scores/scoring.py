@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.bundles.bundle import Bundle, Card
 from ecgai.ecg import ECG, OLDEST
 from ecgai.errors import ReadError, SignalError, or_error
@@ -22,7 +22,7 @@ from ecgai.signal.quality import plausibility_warnings
 if TYPE_CHECKING:
     import keras
 
-    from ecgai.analysis.saliency import Saliency
+    from ecgai.analysis.scores.saliency import Saliency
 
 Inputs = Mapping[str, NDArray]
 Failure = SignalError | ReadError
@@ -125,7 +125,7 @@ class NetworkScorer(Scorer):
 
     def explain(self, ecg: ECG | Recording) -> Saliency:
         """Return guided Grad-CAM on the mean beat of each trace. The errors are those of `predict`."""
-        from ecgai.analysis.saliency import beat_saliency
+        from ecgai.analysis.scores.saliency import beat_saliency
 
         return beat_saliency(self._model, self._traces, self._prepare(ecg).inputs)[0]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ecgai.analysis.rhythm_input import Preprocessing
+from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.bundles.bundle import Bundle, Card, save_bundle
 from ecgai.bundles.keras2 import read_rhythm_checkpoint
 from ecgai.errors import ConfigError

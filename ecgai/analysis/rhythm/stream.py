@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
+from ecgai.analysis.rhythm.inputs import INTERVAL, Preprocessing
 from ecgai.ecg import ECG
 from ecgai.io import Recording
 

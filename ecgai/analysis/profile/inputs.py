@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.profile_bins import BIN_SAMPLES, BINS, intervals_of, voltages_of
-from ecgai.analysis.profiles import PROFILE_INTERVALS, SAMPLES, SEGMENTS
+from ecgai.analysis.profile.bins import BIN_SAMPLES, BINS, intervals_of, voltages_of
+from ecgai.analysis.profile.features import PROFILE_INTERVALS, SAMPLES, SEGMENTS
 from ecgai.ecg import STANDARD_LEADS
 
 FamilyName = Literal["voltages", "bins", "amplitudes", "criteria", "shapes", "shares"]

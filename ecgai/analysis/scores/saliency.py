@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.traces import Traces
+from ecgai.analysis.scores.traces import Traces
 from ecgai.models.backend import keras, tf
 from ecgai.signal.layout import trace_names
 from ecgai.signal.peaks import mean_beat, qrs_centres

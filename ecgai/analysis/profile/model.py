@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, PositiveInt
 from scipy.special import expit
 
-from ecgai.analysis.profile_inputs import FamilyName, credit_to_profile, model_inputs
-from ecgai.analysis.profiles import FEATURES
+from ecgai.analysis.profile.features import FEATURES
+from ecgai.analysis.profile.inputs import FamilyName, credit_to_profile, model_inputs
 from ecgai.errors import BundleError
 from ecgai.models.linear_start import LinearStart
 from ecgai.models.trees import Growth, Loss, Trees

@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ecgai.analysis.blocks import loaded_if_short
-from ecgai.analysis.profile_bins import PARTS, part_sums, voltages_of
-from ecgai.analysis.profile_model import Design, ProfileModel
-from ecgai.analysis.profiles import FEATURES, SEGMENTS, measure_profile
-from ecgai.analysis.scoring import Failure, Score, Scorer
-from ecgai.analysis.segmentation import Segmenter
+from ecgai.analysis.profile.bins import PARTS, part_sums, voltages_of
+from ecgai.analysis.profile.features import FEATURES, SEGMENTS, measure_profile
+from ecgai.analysis.profile.model import Design, ProfileModel
+from ecgai.analysis.scores.scoring import Failure, Score, Scorer
+from ecgai.analysis.waves.segmentation import Segmenter
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import WEIGHTS, Bundle
 from ecgai.ecg import ECG, STANDARD_LEADS

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from skimage.transform import resize
 
 from ecgai.analysis.blocks import blocks, loaded_if_short
-from ecgai.analysis.conditioning import FILTER_FS
-from ecgai.analysis.segmentation import Segmentation, Segmenter, segment
+from ecgai.analysis.waves.conditioning import FILTER_FS
+from ecgai.analysis.waves.segmentation import Segmentation, Segmenter, segment
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import EcgaiWarning, SignalError, or_error
 from ecgai.io import Recording

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.intervals import INTERVALS
-from ecgai.analysis.profiles import PROFILE_INTERVALS, SAMPLES, SEGMENTS, VOLTAGE_FEATURES
+from ecgai.analysis.profile.features import PROFILE_INTERVALS, SAMPLES, SEGMENTS, VOLTAGE_FEATURES
+from ecgai.analysis.waves.intervals import INTERVALS
 from ecgai.ecg import STANDARD_LEADS
 
 BINS = 5

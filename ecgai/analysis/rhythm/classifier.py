@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import FiniteFloat
 
-from ecgai.analysis.rhythm_input import INTERVAL, Preprocessing
-from ecgai.analysis.rhythm_stream import LeadStream
+from ecgai.analysis.rhythm.inputs import INTERVAL, Preprocessing
+from ecgai.analysis.rhythm.stream import LeadStream
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import Bundle
 from ecgai.cohorts.rhythm_labels import UNLABELLED, Episode, rhythm_lead

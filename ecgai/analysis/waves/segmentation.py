@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.blocks import blocks
-from ecgai.analysis.conditioning import Conditioning
-from ecgai.analysis.hmm import Decoding
-from ecgai.analysis.intervals import measure_intervals
+from ecgai.analysis.waves.conditioning import Conditioning
+from ecgai.analysis.waves.hmm import Decoding
+from ecgai.analysis.waves.intervals import measure_intervals
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import Bundle
 from ecgai.ecg import ECG

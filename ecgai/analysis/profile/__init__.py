@@ -1,0 +1,1 @@
+"""The 725-feature profile, and the models that take it."""

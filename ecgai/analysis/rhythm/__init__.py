@@ -1,0 +1,1 @@
+"""The rhythm of one lead, over a recording of any length."""

@@ -1,0 +1,1 @@
+"""Scores for a 12-lead ECG from a network."""

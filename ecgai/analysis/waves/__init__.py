@@ -1,0 +1,1 @@
+"""P waves, QRS complexes and T waves, and the intervals between them."""
