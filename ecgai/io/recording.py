@@ -20,7 +20,7 @@ from ecgai.io.channels import distinct, ecg_channels, is_voltage, listing, names
 from ecgai.io.formats import load
 from ecgai.io.stored import Stored, per_channel
 from ecgai.signal.leads import derive_limb_leads
-from ecgai.signal.quality import plausibility_warnings
+from ecgai.signal.plausibility import plausibility_warnings
 
 _BLOCK_VALUES = 2**22
 _EXCERPTS, _EXCERPT_S = 30, 10

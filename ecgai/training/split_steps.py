@@ -18,10 +18,10 @@ from ecgai.errors import DataError
 from ecgai.models.backend import keras, tf
 from ecgai.training.pipeline import Batch, Unread, as_tensors, signature, take
 from ecgai.training.recipe import Recipe
+from ecgai.training.replica_network import Place, Twin
 from ecgai.training.steps import Loss, weighted_sum
 from ecgai.training.strategy import choose_strategy
 from ecgai.training.team import Team
-from ecgai.training.twin import Place, Twin
 
 Part = tuple[Batch, Place]
 

@@ -13,7 +13,7 @@ from ecgai.studies.af.deployment import screen
 from ecgai.studies.af.selection import select
 from ecgai.studies.af.timeline import plan_timeline
 from ecgai.studies.experiment import load_experiment
-from ecgai.studies.outcomes import variants
+from ecgai.studies.outcomes import fall_back
 from ecgai.studies.outcomes.splits import paper_splits
 
 CUT_OFF = pd.Timestamp("2011-01-01")
@@ -151,10 +151,10 @@ def test_the_experiment_has_the_papers_recipe():
 
 
 def test_falling_back_keeps_the_users_dates():
-    small, (warning,) = variants.for_size(load_experiment("af", [DATED]), 5000)
+    small, (warning,) = fall_back.for_size(load_experiment("af", [DATED]), 5000)
     assert (small.name, small.deployment.cut_off) == ("af-small", CUT_OFF.date())
     assert "af-small" in warning
-    assert variants.for_data(load_experiment("af"), None)[0].simulated_patients
+    assert fall_back.for_data(load_experiment("af"), None)[0].simulated_patients
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import pytest
 from ecgai.errors import ConfigError, DataError
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.mortality.review import score_charts, score_survey
-from ecgai.studies.outcomes import variants
+from ecgai.studies.outcomes import fall_back
 from ecgai.studies.outcomes.baselines import imputed_features
 from ecgai.studies.outcomes.config import Shares
-from ecgai.studies.outcomes.controls import shuffled_labels
 from ecgai.studies.outcomes.evaluation import differences
+from ecgai.studies.outcomes.sanity_checks import shuffled_labels
 from ecgai.studies.outcomes.splits import one_per_patient, paper_splits, site_split
 from ecgai.studies.run import reproduce
 
@@ -95,22 +95,22 @@ def test_the_papers_experiment_has_its_recipe():
 
 def test_falling_back_is_said_and_keeps_the_users_settings():
     asked = load_experiment("mortality", ["training.max_epochs=3", "training.learning_rate=2e-5", "seed=4"])
-    simulated, (message,) = variants.for_data(asked, None)
+    simulated, (message,) = fall_back.for_data(asked, None)
     assert "SIMULATED" in message
     assert (simulated.name, simulated.seed, simulated.training.max_epochs) == ("mortality-simulated", 4, 3)
 
     asked = load_experiment(
         "mortality", ["cohort.columns={patient: 'MRN: id'}", "training.learning_rate=2e-5"]
     )
-    small, (message,) = variants.for_size(asked, 5000)
+    small, (message,) = fall_back.for_size(asked, 5000)
     assert "mortality-small" in message
     assert (small.cohort, small.training.learning_rate, small.training.batch_size) == (asked.cohort, 2e-5, 32)
-    assert variants.for_size(asked, 200_000) == (asked, [])
+    assert fall_back.for_size(asked, 200_000) == (asked, [])
     with pytest.raises(ConfigError, match="needs --data"):
-        variants.for_data(asked, None)
+        fall_back.for_data(asked, None)
 
     insisted = load_experiment("mortality", ["fall_back=false"])
-    kept, (message,) = variants.for_size(insisted, 5000)
+    kept, (message,) = fall_back.for_size(insisted, 5000)
     assert kept is insisted
     assert "mortality-small suits" in message
 

@@ -4,7 +4,7 @@ import pytest
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import SignalError
 from ecgai.io import read
-from ecgai.signal.quality import plausibility_warnings, require_signal
+from ecgai.signal.plausibility import plausibility_warnings, require_signal
 from tests.io.builders import twelve_leads
 
 

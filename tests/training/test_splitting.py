@@ -8,7 +8,7 @@ from ecgai.models.backend import keras, tf
 from ecgai.training.checkpoint import Checkpoint
 from ecgai.training.loop import train
 from ecgai.training.recipe import Recipe
-from ecgai.training.twin import Place, Twin
+from ecgai.training.replica_network import Place, Twin
 from tests.training import toy
 
 ROWS = np.random.default_rng(0).normal(3, 2, (6, 2)).astype("float32")

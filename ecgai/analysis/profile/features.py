@@ -22,7 +22,7 @@ from ecgai.errors import EcgaiWarning, SignalError, or_error
 from ecgai.io import Recording
 from ecgai.signal.filters import remove_mains
 from ecgai.signal.leads import lead_matrix
-from ecgai.signal.quality import live_leads
+from ecgai.signal.plausibility import live_leads
 from ecgai.signal.resample import fill_gaps, resample
 from ecgai.signal.waves import Beat
 

@@ -21,7 +21,7 @@ from ecgai.ecg import ECG
 from ecgai.errors import BundleError, SignalError
 from ecgai.io import Recording
 from ecgai.settings import Settings
-from ecgai.signal.quality import plausibility_warnings
+from ecgai.signal.plausibility import plausibility_warnings
 
 __all__ = ["Episode", "Rhythm", "RhythmClassifier", "classify_rhythm"]
 

@@ -17,7 +17,7 @@ from ecgai.ecg import ECG, OLDEST
 from ecgai.errors import ReadError, SignalError, or_error
 from ecgai.io import Recording
 from ecgai.signal.layout import FS, SECONDS, recorded_samples, ten_seconds
-from ecgai.signal.quality import plausibility_warnings
+from ecgai.signal.plausibility import plausibility_warnings
 
 if TYPE_CHECKING:
     import keras

@@ -20,7 +20,7 @@ from ecgai.bundles.bundle import Bundle
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError, or_error
 from ecgai.io import Recording
-from ecgai.signal.quality import live_leads, plausibility_warnings, require_signal
+from ecgai.signal.plausibility import live_leads, plausibility_warnings, require_signal
 from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
 
 SHORTEST_S = 0.5

@@ -16,13 +16,13 @@ from ecgai.studies.af.deployment import Screened
 from ecgai.studies.af.deployment_report import deployment_sections
 from ecgai.studies.af.fitting import CHARGE_AF, TITLES
 from ecgai.studies.af.results import Results
-from ecgai.studies.outcomes import findings, sections
+from ecgai.studies.outcomes import main_model_sections, sections
 from ecgai.studies.outcomes.evaluation import FEWEST
 from ecgai.studies.outcomes.fitting import Fitted
 from ecgai.studies.outcomes.selection import Selection
 from ecgai.studies.outcomes.splits import Split
 
-_SURVIVAL = findings.SurvivalWording(
+_SURVIVAL = main_model_sections.SurvivalWording(
     heading="Time free of AF (Figure 3B)",
     axis="Free of AF",
     groups={False: "Low risk", True: "High risk"},
@@ -40,11 +40,11 @@ def build_report(
     results: Results,
     screened: Screened | None,
 ) -> Report:
-    metrics, with_paper = results.metrics, findings.is_like_the_paper(config, origin)
+    metrics, with_paper = results.metrics, main_model_sections.is_like_the_paper(config, origin)
     title = f"Scoring the 12-lead ECG for {config.outcome.title}"
-    report = findings.opening(title, paper.DOI, config, origin, metrics, TITLES[fitted.main])
+    report = main_model_sections.opening(title, paper.DOI, config, origin, metrics, TITLES[fitted.main])
     report.bullets([*_reductions(config), *metrics["notes"]])
-    findings.checks_section(report, metrics)
+    main_model_sections.checks_section(report, metrics)
     sections.cohort_section(report, origin, selection, splits)
     _models(report, metrics, with_paper)
     if "with_charge_af" in metrics:
@@ -52,20 +52,24 @@ def build_report(
     if "by_onset" in metrics:
         _onset(report, metrics["by_onset"], with_paper)
     report.heading("Operating point (Figure 3A)")
-    findings.operating_point(report, metrics, results.roc, "validation")
+    main_model_sections.operating_point(report, metrics, results.roc, "validation")
     if results.survival:
         papers = paper.HAZARD_RATIO if with_paper else {}
-        findings.survival_section(report, results.survival, metrics["hazard_ratios"], _SURVIVAL, papers)
+        main_model_sections.survival_section(
+            report, results.survival, metrics["hazard_ratios"], _SURVIVAL, papers
+        )
     if screened:
         deployment_sections(report, screened, with_paper)
-    findings.training_section(report, fitted.networks[fitted.main].trained)
+    main_model_sections.training_section(report, fitted.networks[fitted.main].trained)
     report.attach("discrimination", metrics["discrimination"])
     return report
 
 
 def _reductions(config: Config) -> list[str]:
     """Say where this run does less than the paper, or other than it."""
-    lines = findings.fewer_splits(config) + findings.other_networks(config, config.network)
+    lines = main_model_sections.fewer_splits(config) + main_model_sections.other_networks(
+        config, config.network
+    )
     if config.simulated_rhythms:
         lines.append(
             f"{config.simulated_rhythms:.0%} of each training batch was simulated, from the waves of "

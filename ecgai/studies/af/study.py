@@ -19,8 +19,8 @@ from ecgai.simulation.af_cohort import simulate_af_cohort
 from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.selection import select
 from ecgai.studies.af.timeline import DEPLOYMENT, Timeline, plan_timeline
-from ecgai.studies.outcomes import variants
-from ecgai.studies.outcomes.opening import FEW_EVENTS, announce, few_events, starting_bundle, with_history
+from ecgai.studies.outcomes import fall_back
+from ecgai.studies.outcomes.preflight import FEW_EVENTS, announce, few_events, starting_bundle, with_history
 from ecgai.studies.outcomes.selection import Selection, flag
 from ecgai.studies.outcomes.splits import Split, membership, paper_splits
 from ecgai.studies.outcomes.stores import staged_store
@@ -51,13 +51,13 @@ class _Checked:
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
     """Check the cohort and its splits, and only then train, evaluate and report."""
-    config, warnings = variants.for_data(config, data)
+    config, warnings = fall_back.for_data(config, data)
     start = starting_bundle(config, "af_inception")
     with ExitStack() as scratch:
         with _staged(config, data, run, scratch) as (store, folder):
             selection = select(store, config.outcome, config.min_age)
             table = selection.table
-            config, about_size = variants.for_size(config, len(table))
+            config, about_size = fall_back.for_size(config, len(table))
             splits = paper_splits(table, config.split, config.seed)
             timeline = plan_timeline(table, splits[0], config, store.origin.name)
             store, about_start = with_history(replace(store, folder=folder), start)
@@ -102,7 +102,7 @@ def _train_and_report(config: Config, cohort: _Checked, start: Bundle | None, ru
     from ecgai.studies.af.fitting import plan_models
     from ecgai.studies.af.report import build_report
     from ecgai.studies.af.results import evaluate
-    from ecgai.studies.outcomes import outputs
+    from ecgai.studies.outcomes import run_files
     from ecgai.studies.outcomes.fitting import fit_all
 
     store, selection, splits, timeline = cohort.store, cohort.selection, cohort.splits, cohort.timeline
@@ -111,7 +111,7 @@ def _train_and_report(config: Config, cohort: _Checked, start: Bundle | None, ru
     for note in plan.notes:
         say(note)
     fitted = fit_all(config, plan, store, table, splits, run)
-    predictions, screened = outputs.predictions(table, splits, fitted), None
+    predictions, screened = run_files.predictions(table, splits, fitted), None
     if timeline:
         screened = deploy(config, plan, fitted, store, table, timeline, run)
         rows = screened.ecgs[["record", "patient", "label", "drawn", "score"]]
@@ -123,7 +123,7 @@ def _train_and_report(config: Config, cohort: _Checked, start: Bundle | None, ru
     metrics = results.metrics
     metrics |= {DEPLOYMENT: screened.metrics} if screened else {}
     metrics |= {"warnings": cohort.warnings + fitted.warnings, "notes": fitted.notes}
-    outputs.save_bundles(
+    run_files.save_bundles(
         config,
         origin,
         table,
@@ -135,5 +135,5 @@ def _train_and_report(config: Config, cohort: _Checked, start: Bundle | None, ru
         limits=_limits(config, table.loc[splits[0].train]),
     )
     report = build_report(config, origin, selection, splits, fitted, results, screened)
-    summary = outputs.summary(config, origin, selection, splits, metrics)
+    summary = run_files.summary(config, origin, selection, splits, metrics)
     run.finish(predictions.assign(simulated=bool(origin.simulated)), summary, report)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecgai.errors import DataError
 from ecgai.studies.af.config import Config, Deployment
-from ecgai.studies.outcomes.opening import FEW_EVENTS
+from ecgai.studies.outcomes.preflight import FEW_EVENTS
 from ecgai.studies.outcomes.splits import Split, make_split
 
 DEPLOYMENT = "deployment"

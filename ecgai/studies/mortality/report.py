@@ -18,15 +18,15 @@ from ecgai.studies.mortality.config import Config
 from ecgai.studies.mortality.fitting import LEAD_TITLES, TITLES
 from ecgai.studies.mortality.results import Results
 from ecgai.studies.mortality.review import MATCH_YEARS
-from ecgai.studies.outcomes import findings, sections
+from ecgai.studies.outcomes import main_model_sections, sections
 from ecgai.studies.outcomes.evaluation import FEWEST
-from ecgai.studies.outcomes.findings import is_like_the_paper
 from ecgai.studies.outcomes.fitting import Fitted
+from ecgai.studies.outcomes.main_model_sections import is_like_the_paper
 from ecgai.studies.outcomes.selection import Selection
 from ecgai.studies.outcomes.splits import BY_SITE, MAIN, Split
 
 _GROUPS = {False: "Predicted alive", True: "Predicted dead"}
-_SURVIVAL = findings.SurvivalWording(
+_SURVIVAL = main_model_sections.SurvivalWording(
     "Survival (Figure 2b)",
     "Survival",
     _GROUPS,
@@ -48,35 +48,37 @@ def build_report(
         f"Predicting {outcome.title} from the 12-lead ECG",
         is_like_the_paper(config, origin),
     )
-    report = findings.opening(title, paper.DOI, config, origin, metrics, TITLES[fitted.main])
+    report = main_model_sections.opening(title, paper.DOI, config, origin, metrics, TITLES[fitted.main])
     report.bullets([*_reductions(config), *metrics["notes"]])
-    findings.checks_section(report, metrics, _saliency_check(metrics))
+    main_model_sections.checks_section(report, metrics, _saliency_check(metrics))
     sections.cohort_section(report, origin, selection, splits)
     _models(report, metrics, is_comparable)
     _tables(report, results, is_comparable and config.age_sex, outcome.column is None)
     report.heading("Operating point (Figure 2a)")
-    findings.operating_point(report, metrics, results.roc, "training")
+    main_model_sections.operating_point(report, metrics, results.roc, "training")
     if results.survival:
         papers = paper.HAZARD_RATIO if is_comparable and config.age_sex else {}
-        findings.survival_section(report, results.survival, metrics["hazard_ratios"], _SURVIVAL, papers)
+        main_model_sections.survival_section(
+            report, results.survival, metrics["hazard_ratios"], _SURVIVAL, papers
+        )
     _calibration(report, results)
     _saliency(report, results)
     if "survey" in metrics:
         _review(report, metrics["survey"], metrics["chart_review"])
-    findings.training_section(report, fitted.networks[fitted.main].trained)
+    main_model_sections.training_section(report, fitted.networks[fitted.main].trained)
     report.attach("discrimination", metrics["discrimination"])
     return report
 
 
 def _reductions(config: Config) -> list[str]:
     """Say where this run does less than the paper."""
-    lines = findings.fewer_splits(config)
+    lines = main_model_sections.fewer_splits(config)
     if (leads := len(config.single_leads)) < len(LEAD_TITLES):
         lines.append(f"{leads or 'None'} of the paper's 15 single-lead networks were trained (single_leads).")
-    return lines + findings.other_networks(config, config.network, "five-branch networks")
+    return lines + main_model_sections.other_networks(config, config.network, "five-branch networks")
 
 
-def _saliency_check(metrics: dict[str, Any]) -> list[findings.Check]:
+def _saliency_check(metrics: dict[str, Any]) -> list[main_model_sections.Check]:
     if not (where := metrics["controls"].get("saliency")):
         return []
     target = f"{' or '.join(ST_LEADS)}, {ST_WINDOW_MS[0]} to {ST_WINDOW_MS[1]} ms"

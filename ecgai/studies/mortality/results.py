@@ -15,8 +15,8 @@ from ecgai.studies.mortality.config import Config
 from ecgai.studies.mortality.fitting import TITLES
 from ecgai.studies.outcomes import evaluation
 from ecgai.studies.outcomes.across_splits import discrimination_by_split, hazard_by_split, shuffled_control
-from ecgai.studies.outcomes.controls import saliency_on_target
 from ecgai.studies.outcomes.fitting import Fitted
+from ecgai.studies.outcomes.sanity_checks import saliency_on_target
 from ecgai.studies.outcomes.splits import MAIN, Split
 
 _EXPLAINED = 50

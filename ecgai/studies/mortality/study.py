@@ -14,8 +14,8 @@ from ecgai.errors import DataError
 from ecgai.progress import say
 from ecgai.simulation.mortality_cohort import plant_outcomes
 from ecgai.studies.mortality.config import Config
-from ecgai.studies.outcomes import variants
-from ecgai.studies.outcomes.opening import announce, few_events, starting_bundle, with_history
+from ecgai.studies.outcomes import fall_back
+from ecgai.studies.outcomes.preflight import announce, few_events, starting_bundle, with_history
 from ecgai.studies.outcomes.selection import Selection, select
 from ecgai.studies.outcomes.splits import MAIN, Split, membership, paper_splits, site_split
 from ecgai.studies.outcomes.stores import staged_store
@@ -27,14 +27,14 @@ if TYPE_CHECKING:
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
     """Check the cohort and its splits, and only then train, evaluate and report."""
-    config, warnings = variants.for_data(config, data)
+    config, warnings = fall_back.for_data(config, data)
     start = starting_bundle(config, "mortality_cnn")
     with staged_store(config, data, run) as (store, folder):
         if config.plant_outcomes:
             store = plant_outcomes(store, config.seed)
         selection = select(store, config.outcome, config.min_age)
         table = selection.table
-        config, about_size = variants.for_size(config, len(table))
+        config, about_size = fall_back.for_size(config, len(table))
         splits, notes = _splits(table, config)
         store, about_start = with_history(replace(store, folder=folder), start)
         run.begin(membership(table, splits))
@@ -57,7 +57,7 @@ def _train_and_report(
     from ecgai.studies.mortality.fitting import plan_models
     from ecgai.studies.mortality.report import build_report
     from ecgai.studies.mortality.results import evaluate
-    from ecgai.studies.outcomes import outputs
+    from ecgai.studies.outcomes import run_files
     from ecgai.studies.outcomes.fitting import fit_all
 
     table, origin = selection.table, store.origin
@@ -65,12 +65,12 @@ def _train_and_report(
     say("Evaluating")
     results = evaluate(config, table, splits, fitted)
     metrics = results.metrics
-    outputs.save_bundles(config, origin, table, splits[0], fitted, metrics["discrimination"], run)
+    run_files.save_bundles(config, origin, table, splits[0], fitted, metrics["discrimination"], run)
     metrics |= _review(config, store, table.loc[splits[0].test], fitted, run, notes)
     metrics |= {"warnings": warnings + fitted.warnings, "notes": notes + fitted.notes}
     report = build_report(config, origin, selection, splits, fitted, results)
-    predictions = outputs.predictions(table, splits, fitted).assign(simulated=bool(origin.simulated))
-    run.finish(predictions, outputs.summary(config, origin, selection, splits, metrics), report)
+    predictions = run_files.predictions(table, splits, fitted).assign(simulated=bool(origin.simulated))
+    run.finish(predictions, run_files.summary(config, origin, selection, splits, metrics), report)
 
 
 def _splits(table: pd.DataFrame, config: Config) -> tuple[list[Split], list[str]]:

@@ -14,8 +14,8 @@ from ecgai.progress import say
 from ecgai.stats.operating_point import youden_threshold
 from ecgai.studies.outcomes.baselines import boosted_scores
 from ecgai.studies.outcomes.config import OutcomeExperiment
-from ecgai.studies.outcomes.controls import shuffled_labels
 from ecgai.studies.outcomes.networks import Design, Network, fit_network
+from ecgai.studies.outcomes.sanity_checks import shuffled_labels
 from ecgai.studies.outcomes.splits import BY_SITE, MAIN, Split
 from ecgai.studies.run import Run
 

@@ -23,7 +23,7 @@ from ecgai.datasets.irhythm import irhythm_records
 from ecgai.errors import DataError, SignalError
 from ecgai.io import read
 from ecgai.progress import say, track
-from ecgai.signal.quality import live_leads
+from ecgai.signal.plausibility import live_leads
 from ecgai.studies.rhythm.config import Config
 
 #: The single leads that are taken from a 12-lead record.
