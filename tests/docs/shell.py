@@ -15,7 +15,7 @@ from benchmarks import bootstrap
 from ecgai.cli import app
 from ecgai.studies.experiment import load_experiment
 from tests.docs.pages import ROOT
-from tests.profiles.fixtures import QUICK
+from tests.studies.profiles.fixtures import QUICK
 
 _ONE_SPLIT = ["training.max_epochs=1", "bootstraps=100", "redraws=2", "shuffled_control=false"]
 #: What makes each study take seconds.

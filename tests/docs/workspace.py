@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
+from tests.bundles.keras2_file import write_keras2_checkpoint
 from tests.io import builders
-from tests.profiles.fixtures import write_labelled_cohort
-from tests.rhythm.keras2_file import write_keras2_checkpoint
+from tests.studies.profiles.fixtures import write_labelled_cohort
 from tests.synthetic import simulate, write_ludb, write_wfdb
 
 

@@ -12,8 +12,8 @@ from ecgai.report.document import Report
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.run import reproduce
 from ecgai.training.checkpoint import Checkpoint
+from tests.analysis.rhythm.fixtures import heartbeats, write_wfdb
 from tests.docs.pages import ROOT, blocks
-from tests.rhythm.fixtures import heartbeats, write_wfdb
 from tests.training.launching import free_ports, outside_any_cluster, run_all, slurm_step
 from tests.training.watched_ecgai import no_figure, watched_ecgai
 

@@ -10,7 +10,7 @@ from ecgai.cohorts.rhythm_labels import RHYTHMS
 from ecgai.simulation.beats import loop_at_beats, make_donor
 from ecgai.simulation.conduction import conduct_strip
 from ecgai.simulation.rhythm_strips import RhythmSimulator
-from tests.rhythm.fixtures import heartbeats
+from tests.analysis.rhythm.fixtures import heartbeats
 
 
 def episodes_of(rhythm):

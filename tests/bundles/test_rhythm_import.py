@@ -9,7 +9,7 @@ from ecgai.analysis.rhythm.classifier import RhythmClassifier
 from ecgai.analysis.rhythm.importing import import_checkpoint
 from ecgai.ecg import ECG
 from ecgai.errors import BundleError, ConfigError
-from tests.rhythm.keras2_file import write_keras2_checkpoint
+from tests.bundles.keras2_file import write_keras2_checkpoint
 
 CLASSES = ["A", "N", "O", "~"]
 COUNTS = np.random.default_rng(0).normal(7, 230, 256 * 6).round()

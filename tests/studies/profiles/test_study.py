@@ -12,7 +12,7 @@ from ecgai.simulation.profile_cohort import Simulation, simulate_profile_cohort
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.profiles import cache, crossval, study
 from ecgai.studies.run import reproduce
-from tests.profiles.fixtures import QUICK, write_labelled_cohort
+from tests.studies.profiles.fixtures import QUICK, write_labelled_cohort
 
 MARKUP = "=1+1<script>"
 

@@ -10,7 +10,7 @@ from ecgai.models import layers, rhythm_resnet
 from ecgai.models.backend import keras, tf
 from ecgai.models.layers import FastConv1D
 from ecgai.models.spectral import SpectralConvolution
-from tests.rhythm.fixtures import with_random_weights
+from tests.analysis.rhythm.fixtures import with_random_weights
 
 
 def outputs_and_gradients(function, signal, variables):

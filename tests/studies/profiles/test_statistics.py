@@ -10,7 +10,7 @@ from ecgai.stats.matching import matched_controls
 from ecgai.studies.profiles.crossval import threshold_at
 from ecgai.studies.profiles.evaluation import yearly_scores
 from ecgai.studies.profiles.groups import dichotomy, one_each
-from tests.profiles.fixtures import random_profiles
+from tests.studies.profiles.fixtures import random_profiles
 
 
 @pytest.mark.parametrize(

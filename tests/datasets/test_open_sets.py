@@ -8,7 +8,7 @@ from ecgai.cohorts.cohort_table import TableOptions
 from ecgai.cohorts.events import count_af_on_tracings, few_events_notes
 from ecgai.datasets.adapters import open_cohort
 from ecgai.errors import ConfigError
-from tests.phenotypes import naive_mimic
+from tests.datasets import naive_mimic
 
 nan = np.nan
 

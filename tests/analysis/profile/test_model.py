@@ -15,7 +15,7 @@ from ecgai.stats.classification import auc
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.profiles.crossval import cross_validate, deal_folds
 from ecgai.studies.run import Run
-from tests.profiles.fixtures import QUICK, random_profiles
+from tests.studies.profiles.fixtures import QUICK, random_profiles
 
 PLANTED = FEATURES.get_loc("V2_stt_10")
 

@@ -9,7 +9,7 @@ from ecgai.studies.experiment import load_experiment
 from ecgai.studies.profiles.cache import CART_VALUES, Profiled
 from ecgai.studies.profiles.selection import cart_difference, drop_unlabelled, select
 from ecgai.studies.profiles.sources import open_source
-from tests.profiles.fixtures import QUICK, random_profiles
+from tests.studies.profiles.fixtures import QUICK, random_profiles
 
 
 def people(count=40, **columns):

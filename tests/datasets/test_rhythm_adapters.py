@@ -12,7 +12,7 @@ from ecgai.datasets.irhythm import irhythm_records
 from ecgai.datasets.mitdb import mitdb_records, vfdb_records
 from ecgai.datasets.ptbxl import ptbxl_records, stated_rhythm
 from ecgai.errors import DataError
-from tests.rhythm.fixtures import heartbeats, write_wfdb
+from tests.analysis.rhythm.fixtures import heartbeats, write_wfdb
 
 HEADER = "path,patient,rhythm,start_s,end_s\n"
 

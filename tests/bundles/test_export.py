@@ -22,7 +22,7 @@ from ecgai.bundles.export import export_bundle
 from ecgai.bundles.onnx_backend import onnxruntime
 from ecgai.cli import main
 from ecgai.errors import BundleError, EcgaiError
-from tests.rhythm.fixtures import TINY, with_random_weights
+from tests.analysis.rhythm.fixtures import TINY, with_random_weights
 
 FIVE_BRANCH = {"fs": 100, "short_widths": [3], "long_widths": [2], "kernel": 12}
 INCEPTION = {"fs": 100, "first_width": 2, "widths": [2], "last_width": 3, "kernels": [15, 4], "pool": 4}

@@ -14,7 +14,7 @@ from ecgai.errors import SignalError
 from ecgai.io import open_recording, read
 from ecgai.report.document import Report
 from ecgai.report.rhythm import add_rhythm_section
-from tests.rhythm.fixtures import heartbeats, level_reader, tiny_bundle, write_wfdb
+from tests.analysis.rhythm.fixtures import heartbeats, level_reader, tiny_bundle, write_wfdb
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import pytest
 from ecgai.models import rhythm_resnet
 from ecgai.models.backend import keras, tf
 from ecgai.models.layers import FastConv1D
-from tests.rhythm.fixtures import TINY
+from tests.analysis.rhythm.fixtures import TINY
 
 
 def test_the_default_is_the_papers_network():

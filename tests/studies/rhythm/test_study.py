@@ -16,7 +16,7 @@ from ecgai.studies.rhythm.batches import Batcher, TrackSampler
 from ecgai.studies.rhythm.config import Augmentation, Config, Crops
 from ecgai.studies.rhythm.sources import Cohort, Track
 from ecgai.studies.run import reproduce
-from tests.rhythm.fixtures import TINY, heartbeats, tiny_bundle, write_wfdb
+from tests.analysis.rhythm.fixtures import TINY, heartbeats, tiny_bundle, write_wfdb
 
 CLASSES = ["SINUS", "VT"]
 
