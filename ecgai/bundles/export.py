@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,8 @@ def export_bundle(bundle: Bundle, out: Path, overwrite: bool = False) -> float:
     if not bundle.is_network:
         raise BundleError(f"{bundle.card.name}: these weights are boosted trees; only networks are exported")
     _require_usable(out, overwrite)
+    from ecgai.bundles.export_keras import in_stock_layers, run_keras
+
     network = bundle.network()
     if network.output_shape[-1] != len(bundle.card.outputs):
         raise BundleError(f"{bundle.folder}: the card's outputs do not match the network's")
@@ -44,8 +46,6 @@ def export_bundle(bundle: Bundle, out: Path, overwrite: bool = False) -> float:
     expected = [run_keras(network, probe) for probe in probes]
     if not all(np.isfinite(outputs).all() for outputs in expected):
         raise BundleError(f"{bundle.folder}: the network's output is not finite")
-
-    from ecgai.bundles.export_keras import in_stock_layers
 
     writer = import_module(f"ecgai.bundles.{_WRITERS[out.suffix]}")
     name = f"SIMULATED_{network.name}" if bundle.card.simulated else network.name
@@ -62,11 +62,6 @@ def export_bundle(bundle: Bundle, out: Path, overwrite: bool = False) -> float:
     except OSError as error:
         raise EcgaiError(f"{out}: cannot be written ({error.strerror or error})") from error
     return difference
-
-
-def run_keras(model: keras.Model, inputs: dict[str, Any]) -> Any:
-    """Run a model on inputs by name, whether it takes a dict or one tensor."""
-    return model(inputs if isinstance(model.input, dict) else inputs[model.input.name], training=False)
 
 
 def _require_usable(out: Path, overwrite: bool) -> None:

@@ -6,11 +6,11 @@ import zipfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import NDArray
 
 from ecgai.bundles.bundle import CARD, Card, assign_arrays, model_arrays
-from ecgai.bundles.export import run_keras
 from ecgai.models.backend import keras
 from ecgai.models.layers import FastConv1D, PadChannels
 
@@ -31,6 +31,11 @@ def write(model: keras.Model, card: Card, path: Path) -> None:
 
 def reopen(path: Path) -> Callable[[dict[str, NDArray]], NDArray]:
     return partial(run_keras, keras.saving.load_model(path, safe_mode=True))
+
+
+def run_keras(model: keras.Model, inputs: dict[str, Any]) -> Any:
+    """Run a model on inputs by name, whether it takes a dict or one tensor."""
+    return model(inputs if isinstance(model.input, dict) else inputs[model.input.name], training=False)
 
 
 def _stock_layer(layer: keras.Layer) -> keras.Layer:

@@ -10,7 +10,7 @@ import tf2onnx
 from numpy.typing import NDArray
 
 from ecgai.bundles.bundle import Card
-from ecgai.bundles.export import run_keras
+from ecgai.bundles.export_keras import run_keras
 from ecgai.bundles.onnx_backend import onnxruntime
 from ecgai.models.backend import keras, tf
 

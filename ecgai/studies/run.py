@@ -24,7 +24,8 @@ from ecgai.report.document import Report
 from ecgai.studies.experiment import Experiment, study_module
 from ecgai.training.cluster import is_one_of_several
 from ecgai.training.recipe import MACHINE_KEYS, Recipe
-from ecgai.training.team import Team, teamwork
+from ecgai.training.team import Team
+from ecgai.training.teamwork import teamwork
 
 FORMAT_VERSION = 1
 _LIBRARIES = (

@@ -19,7 +19,8 @@ from ecgai.training.pipeline import Batches, ReadAhead, count
 from ecgai.training.recipe import Recipe
 from ecgai.training.split_steps import SplitSteps
 from ecgai.training.steps import Loss, Steps, WholeSteps
-from ecgai.training.team import Team, teamwork
+from ecgai.training.team import Team
+from ecgai.training.teamwork import teamwork
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A network's twin, which takes a batch in parts and in mixed precision.
+"""The copy of a network that replicas run, which takes a batch in parts and in mixed precision.
 
 Its batch norm and dropout know where their part lies, so that the parts behave as the whole would.
 """
@@ -28,7 +28,7 @@ class Place(NamedTuple):
 _place: ContextVar[Place] = ContextVar("place")
 
 
-class Twin:
+class ReplicaNetwork:
     """Make it in a strategy's scope. The network itself stays in float32, on one device."""
 
     def __init__(self, network: keras.Model, precision: str) -> None:

@@ -18,7 +18,7 @@ from ecgai.errors import DataError
 from ecgai.models.backend import keras, tf
 from ecgai.training.pipeline import Batch, Unread, as_tensors, signature, take
 from ecgai.training.recipe import Recipe
-from ecgai.training.replica_network import Place, Twin
+from ecgai.training.replica_network import Place, ReplicaNetwork
 from ecgai.training.steps import Loss, weighted_sum
 from ecgai.training.strategy import choose_strategy
 from ecgai.training.team import Team
@@ -56,10 +56,10 @@ class SplitSteps:
         self._own_replicas = slice(team.index * local, (team.index + 1) * local)
         self._sizes = [math.prod(variable.shape) for variable in model.trainable_variables]
         with self._strategy.scope():
-            self._twin = Twin(model, recipe.precision)
+            self._replica = ReplicaNetwork(model, recipe.precision)
             # All gradients are in one vector, so that replicas exchange them at once.
             self._gradient, self._totals = _per_replica_sum(sum(self._sizes)), _per_replica_sum(2)
-        self._twin.take_all()
+        self._replica.take_all()
         self._add: dict[bool, Callable[[list[Part], tf.Tensor], None]] = {}
         self._take_totals = tf.function(lambda: self._take_sum(self._totals), autograph=False)
         self._apply = tf.function(self._apply_gradient, autograph=False)
@@ -100,7 +100,7 @@ class SplitSteps:
         return totals
 
     def settle(self) -> None:
-        self._twin.give_statistics()
+        self._replica.give_statistics()
 
     def _loss_scale(self) -> float:
         if not isinstance(self._optimizer, keras.optimizers.LossScaleOptimizer):
@@ -123,11 +123,11 @@ class SplitSteps:
         weights = tf.cast(weights, tf.float32) * tf.cast(place.counts, tf.float32)
         total = tf.reduce_sum(weights)
         with tf.GradientTape(watch_accessed_variables=learn) as tape:
-            summed = weighted_sum(self._loss(targets, self._twin(inputs, place, learn)), weights)
-            objective = factor * sum((total * penalty for penalty in self._twin.model.losses), summed)
+            summed = weighted_sum(self._loss(targets, self._replica(inputs, place, learn)), weights)
+            objective = factor * sum((total * penalty for penalty in self._replica.model.losses), summed)
         self._totals.assign_add(tf.stack([summed, total]))
         if learn:
-            gradients = tape.gradient(objective, self._twin.trainable_variables)
+            gradients = tape.gradient(objective, self._replica.trainable_variables)
             self._gradient.assign_add(tf.concat([tf.reshape(gradient, [-1]) for gradient in gradients], 0))
 
     def _apply_gradient(self, factor: tf.Tensor) -> None:
@@ -135,7 +135,7 @@ class SplitSteps:
         pieces = tf.split(factor * self._take_sum(self._gradient), self._sizes)
         gradients = [tf.reshape(piece, v.shape) for piece, v in zip(pieces, variables, strict=True)]
         self._optimizer.apply(gradients, variables)
-        self._twin.take_weights()
+        self._replica.take_weights()
 
     def _take_sum(self, variable: tf.Variable) -> tf.Tensor:
         """Return the sum over all replicas, and start again from zero."""

@@ -11,7 +11,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
 from tempfile import TemporaryDirectory
@@ -147,25 +146,3 @@ _at_work: list[Team] = []
 def current_team() -> Team:
     """Return the team inside whose `together` this runs, or else a team of one."""
     return _at_work[-1] if _at_work else Team()
-
-
-@contextmanager
-def teamwork(strategy: str) -> Iterator[Team]:
-    """Yield the team that a `training.strategy` asks for."""
-    if strategy != "multi_worker":
-        yield Team()
-        return
-    from ecgai.training.strategy import cluster_strategy
-
-    team = _joined()
-    with team.together():
-        # Now, because TensorFlow can join a cluster only before it has computed anything.
-        cluster_strategy(team)
-        yield team
-
-
-@cache
-def _joined() -> Team:
-    cluster = Cluster.from_environment()
-    say(f"this is {cluster.name(cluster.index)}; waiting for all {len(cluster.addresses)} workers")
-    return Team(cluster)

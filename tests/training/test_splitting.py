@@ -8,7 +8,7 @@ from ecgai.models.backend import keras, tf
 from ecgai.training.checkpoint import Checkpoint
 from ecgai.training.loop import train
 from ecgai.training.recipe import Recipe
-from ecgai.training.replica_network import Place, Twin
+from ecgai.training.replica_network import Place, ReplicaNetwork
 from tests.training import toy
 
 ROWS = np.random.default_rng(0).normal(3, 2, (6, 2)).astype("float32")
@@ -51,13 +51,13 @@ def test_micro_batches_keep_their_weights_and_have_their_own_statistics():
 
 
 @pytest.mark.parametrize("precision", ["bfloat16", "float16"])
-def test_the_twin_computes_in_half_precision_up_to_its_last_layer(precision):
+def test_the_replica_computes_in_half_precision_up_to_its_last_layer(precision):
     network = toy.network()
-    twin = Twin(network, precision)
-    twin.take_all()
-    assert [layer.compute_dtype for layer in twin.model.layers] == [precision] * 3 + ["float32"]
+    replica = ReplicaNetwork(network, precision)
+    replica.take_all()
+    assert [layer.compute_dtype for layer in replica.model.layers] == [precision] * 3 + ["float32"]
     inputs = toy.BATCHES[0][0]
-    outputs = twin(inputs, Place(0, 1, 1), training=False)
+    outputs = replica(inputs, Place(0, 1, 1), training=False)
     assert outputs.dtype == tf.float32
     assert 0 < np.abs(outputs - network(inputs)).max() < 0.03
 
