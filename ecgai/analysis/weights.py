@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from ecgai.bundles.bundle import Bundle, Card, load_bundle, shipped_bundles
+from ecgai.bundles.bundle import Bundle, Card, load_bundle
+from ecgai.bundles.revisions import shipped_revision
 from ecgai.errors import BundleError
 from ecgai.settings import describe
 
@@ -35,8 +36,8 @@ def load_weights(name_or_dir: str | Path) -> Any:
     BundleError
         If there is no such bundle, or it is damaged.
     """
-    if name_or_dir in _shipped():
-        return _shipped_model(name_or_dir)
+    if revision := shipped_revision(name_or_dir):
+        return _shipped_model(revision)
     bundle = load_bundle(name_or_dir)
     return _model(bundle.folder.resolve(), bundle.card.model_dump_json())
 
@@ -48,9 +49,6 @@ def load_for_task(weights: str | Path | Model, kind: type[Model]) -> Model:
         wanted = next(task for task, (_, runner) in _RUNNERS.items() if runner == kind.__name__)
         raise BundleError(f"{model.card.name}: these weights are for {model.card.task}, not {wanted}")
     return model
-
-
-_shipped = lru_cache(shipped_bundles)
 
 
 @lru_cache

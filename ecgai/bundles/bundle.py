@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from ecgai import models
+from ecgai.bundles.revisions import shipped_bundles, shipped_revision, shipped_revisions
 from ecgai.errors import BundleError
 from ecgai.files import atomic, sha256, shipped, write_json
 from ecgai.settings import Settings, describe
@@ -25,6 +28,8 @@ FORMAT_VERSION = 1
 CARD, WEIGHTS = "card.json", "weights.npz"
 #: The one architecture that is no network.
 BOOSTED_TREES = "boosted_trees"
+#: The parts of a card on which a result depends.
+_DECISIVE = {"task", "architecture", "preprocessing", "postprocessing", "outputs", "thresholds", "sha256"}
 
 
 class Architecture(Settings):
@@ -72,6 +77,23 @@ class Card(Settings):
 class Bundle:
     folder: Path
     card: Card
+
+    @cached_property
+    def name(self) -> str:
+        """What results call these weights: NAME@N if they ship, and else their name and a checksum."""
+        if self._ships:
+            return self.folder.name
+        decisive = json.dumps(self.card.model_dump(include=_DECISIVE, exclude_defaults=True), sort_keys=True)
+        return f"{self.card.name}@sha-{hashlib.sha256(decisive.encode()).hexdigest()[:12]}"
+
+    @property
+    def reference(self) -> str:
+        """What opens these weights again from any folder, and after newer revisions have shipped."""
+        return self.folder.name if self._ships else str(self.folder.resolve())
+
+    @property
+    def _ships(self) -> bool:
+        return self.folder.resolve().parent == shipped("weights").resolve()
 
     @property
     def is_network(self) -> bool:
@@ -123,15 +145,13 @@ def save_bundle(folder: Path, card: Card, arrays: Mapping[str, Any]) -> Bundle:
     """Write a bundle whole. It replaces a bundle at `folder`, and nothing else."""
     if folder.exists() and not (folder.is_dir() and {p.name for p in folder.iterdir()} <= {CARD, WEIGHTS}):
         raise BundleError(f"{folder}: exists and holds something other than a weight bundle")
+    if segmenter := shipped_revision(card.preprocessing.get("segmenter", "")):
+        card = card.model_copy(update={"preprocessing": {**card.preprocessing, "segmenter": segmenter}})
     with atomic(folder) as draft:
         draft.mkdir()
         np.savez_compressed(draft / WEIGHTS, **arrays)
         write_json(draft / CARD, {**card.model_dump(), "sha256": {WEIGHTS: sha256(draft / WEIGHTS)}})
     return load_bundle(folder)
-
-
-def shipped_bundles() -> list[str]:
-    return sorted(card.parent.name for card in shipped("weights").glob(f"*/{CARD}"))
 
 
 def load_bundle(name_or_dir: str | Path) -> Bundle:
@@ -150,14 +170,20 @@ def load_bundle(name_or_dir: str | Path) -> Bundle:
         raise BundleError(f"{folder / CARD}: {describe(error)}") from error
     if not (folder / WEIGHTS).is_file() or sha256(folder / WEIGHTS) != card.sha256.get(WEIGHTS):
         raise BundleError(f"{folder / WEIGHTS}: missing or damaged (its SHA-256 is not the card's)")
+    if card.preprocessing.get("segmenter") == "segmenter":
+        # Cards from before there were revisions rest on the only segmenter that there was.
+        card.preprocessing["segmenter"] = "segmenter@1"
     return Bundle(folder, card)
 
 
 def _find(name_or_dir: str | Path) -> Path:
-    if isinstance(name_or_dir, str) and name_or_dir in shipped_bundles():
-        return shipped("weights") / name_or_dir
+    if revision := shipped_revision(name_or_dir):
+        return shipped("weights") / revision
     for folder in (Path(name_or_dir), Path(name_or_dir) / "bundle"):
         if (folder / CARD).is_file():
             return folder
+    name, at, _ = str(name_or_dir).partition("@")
+    if at and (revisions := shipped_revisions(name)):
+        raise BundleError(f"{name_or_dir}: no such revision; this ecgai has {', '.join(revisions)}")
     names = ", ".join(shipped_bundles())
     raise BundleError(f"{name_or_dir}: neither a folder with a {CARD} nor shipped weights ({names})")

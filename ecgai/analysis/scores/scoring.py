@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ecgai.analysis.scores.traces import Traces
 from ecgai.bundles.bundle import Bundle, Card
+from ecgai.bundles.loaded import Weights
 from ecgai.ecg import ECG, OLDEST
 from ecgai.errors import ReadError, SignalError, or_error
 from ecgai.io import Recording
@@ -61,12 +62,8 @@ class Score:
         return {**vars(self), "warnings": list(self.warnings)}
 
 
-class Scorer:
+class Scorer(Weights):
     """Weights that score an outcome, ready to run. `ecgai.load_weights` makes one of the right kind."""
-
-    def __init__(self, bundle: Bundle) -> None:
-        self.card = bundle.card
-        self._bundle = bundle
 
     def predict(self, ecgs: Iterable[ECG | Recording]) -> list[Score]:
         """Score each ECG.
@@ -131,7 +128,7 @@ class NetworkScorer(Scorer):
 
     @cached_property
     def _model(self) -> keras.Model:
-        return self._bundle.network()
+        return self.bundle.network()
 
     @cached_property
     def _forward(self) -> Callable[[Inputs], NDArray]:
