@@ -49,7 +49,7 @@ def duration(seconds: float) -> str:
 
 
 class Stages:
-    """Tells which stage of a study runs, how many follow, and how long they should take at the pace so far."""
+    """Tells which stage of a study runs, how many follow, and their time at the pace so far."""
 
     def __init__(self, costs: Mapping[str, float]) -> None:
         self._costs = dict(costs)
