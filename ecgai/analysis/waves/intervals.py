@@ -1,8 +1,8 @@
-"""Heart rate and intervals from segmented beats."""
+"""Heart rate, intervals and axes from segmented beats."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import median
 
 import numpy as np
@@ -19,6 +19,10 @@ INTERVALS = {
     "qrs_ms": ("QRS", "ms"),
     "qt_ms": ("QT", "ms"),
     "qtc_ms": ("QTc (Bazett)", "ms"),
+    "qtc_fridericia_ms": ("QTc (Fridericia)", "ms"),
+    "p_axis_deg": ("P axis", "°"),
+    "r_axis_deg": ("QRS axis", "°"),
+    "t_axis_deg": ("T axis", "°"),
 }
 TRAINED_RATES_BPM = (33, 190)
 #: Conducted P waves keep their distance from the QRS; fibrillation and dissociated P waves do not.
@@ -28,15 +32,18 @@ _P_IN_VIEW_MS = 300
 _PAUSE_MS = 3000
 
 
-def measure_intervals(typical: Sequence[Beat], rr_ms: NDArray) -> tuple[dict[str, float | None], list[str]]:
+def measure_intervals(
+    typical: Sequence[Beat], rr_ms: NDArray, axes: Mapping[str, float]
+) -> tuple[dict[str, float | None], list[str]]:
     """Return the intervals, None where unmeasurable, and a warning for each doubt.
 
     RR is the mean over all beats, as on a cart. The others are medians over the `typical` beats.
     """
     values: dict[str, float] = {
-        "qrs_ms": _median([beat.qrs.offset_ms - beat.qrs.onset_ms for beat in typical])
+        "qrs_ms": _median([beat.qrs.offset_ms - beat.qrs.onset_ms for beat in typical]),
+        **axes,
     }
-    warnings = []
+    warnings = [] if axes else ["the axes are not measured: they need two limb leads recorded together"]
     if len(rr_ms):
         values["rr_ms"] = float(rr_ms.mean())
         values["heart_rate_bpm"] = 60_000 / values["rr_ms"]
@@ -48,6 +55,7 @@ def measure_intervals(typical: Sequence[Beat], rr_ms: NDArray) -> tuple[dict[str
         values["p_ms"] = _median([beat.p.offset_ms - beat.p.onset_ms for beat in typical if beat.p])
         values["pr_ms"] = _median([beat.qrs.onset_ms - beat.p.onset_ms for beat in typical if beat.p])
     else:
+        values.pop("p_axis_deg", None)
         warnings.append(
             "no P wave precedes the beats consistently (as in AF or pacing), so P and PR are not measured"
         )
@@ -56,6 +64,7 @@ def measure_intervals(typical: Sequence[Beat], rr_ms: NDArray) -> tuple[dict[str
         values["qt_ms"] = _median(qt)
         if "rr_ms" in values:
             values["qtc_ms"] = values["qt_ms"] / (values["rr_ms"] / 1000) ** 0.5
+            values["qtc_fridericia_ms"] = values["qt_ms"] / (values["rr_ms"] / 1000) ** (1 / 3)
     else:
         warnings.append("no whole T wave was found, so QT and QTc are not measured")
     return {key: round(values[key], 1) if key in values else None for key in INTERVALS}, warnings

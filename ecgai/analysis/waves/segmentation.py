@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.blocks import blocks
+from ecgai.analysis.waves.axes import frontal_axes, wave_areas
 from ecgai.analysis.waves.conditioning import Conditioning
 from ecgai.analysis.waves.hmm import Decoding
 from ecgai.analysis.waves.intervals import measure_intervals
@@ -100,17 +101,19 @@ class Segmenter:
         waves: list[Wave] = []
         typical_ends: set[float] = set()
         gaps_ms: list[float] = []
-        has_signal = False
+        areas: list[NDArray] = []
         for block in blocks(source):
             leads = _usable_leads(block.ecg.signal)
             gaps = (_gaps_ms(leads, source.fs) + block.offset_ms).tolist()
             gaps_ms += [(start + stop) / 2 for start, stop in gaps]
             if not leads.size:
                 continue
-            has_signal = True
             signal = self._condition(leads, source.fs)
             found = labels_to_waves(self._decode(self._classify(signal, source.source)))
-            typical_ends.update(qrs.offset_ms + block.offset_ms for qrs in _typical_complexes(found, signal))
+            alike = _typical_beats(found, signal)
+            typical_ends.update(beat.qrs.offset_ms + block.offset_ms for beat in alike)
+            onsets = [wave.onset_ms for wave in found if wave.wave == "QRS"]
+            areas.append(wave_areas(block.ecg, live_leads(block.ecg.signal), alike, onsets))
             for kind, onset, offset in found:
                 onset, offset = onset + block.offset_ms, offset + block.offset_ms
                 # Two blocks may place a wave a little apart, so the last wave kept decides, not the border.
@@ -119,7 +122,7 @@ class Segmenter:
                 in_gap = gaps and any(start < offset and stop > onset for start, stop in gaps)
                 if is_new and onset < block.stop_ms and not in_gap:
                     waves.append(Wave(kind, max(onset, taken_until), offset))
-        if not has_signal:
+        if not areas:
             raise SignalError.about(source.source, "there is no ECG signal: every lead is flat or missing")
 
         beats = _beats_between_gaps(waves, sorted(gaps_ms))
@@ -130,7 +133,7 @@ class Segmenter:
             raise SignalError.about(
                 source.source, "no repeating heartbeat was found: this is not an ECG, or it is too noisy"
             )
-        intervals, doubts = measure_intervals(typical, rr_ms)
+        intervals, doubts = measure_intervals(typical, rr_ms, frontal_axes(np.concatenate(areas)))
         if (unlike := (total := sum(map(len, beats))) - len(typical)) > total / 3:
             doubts.append(
                 f"{unlike} of {total} beats differ in shape (ectopy or noise) and count for the rate only"
@@ -194,7 +197,7 @@ def _beats_between_gaps(waves: list[Wave], gaps_ms: list[float]) -> list[list[Be
     ]
 
 
-def _typical_complexes(waves: list[Wave], signal: NDArray) -> list[Wave]:
+def _typical_beats(waves: list[Wave], signal: NDArray) -> list[Beat]:
     """Return the largest family of alike QRS complexes. In bigeminy, the one with P waves wins."""
     beats = group_beats(waves)
     if not beats:
@@ -209,4 +212,4 @@ def _typical_complexes(waves: list[Wave], signal: NDArray) -> list[Wave]:
     widths = np.array([beat.qrs.offset_ms - beat.qrs.onset_ms for beat in beats])
     alike = (correlation > _ALIKE_CORRELATION) & (np.abs(widths[:, None] - widths) <= _ALIKE_WIDTH_MS)
     family = alike[np.argmax(np.where(alike, correlation, 0) @ votes)]
-    return [beat.qrs for beat, belongs in zip(beats, family, strict=True) if belongs]
+    return [beat for beat, belongs in zip(beats, family, strict=True) if belongs]

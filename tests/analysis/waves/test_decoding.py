@@ -19,6 +19,7 @@ def labels(*segments):
 
 BEAT = [(TP, 300), (P, 100), (PR, 60), (QRS, 90), (ST, 110), (T, 200)]
 TRUTH = labels(*BEAT * 3, (TP, 100))
+AXES = {"p_axis_deg": 50, "r_axis_deg": -30, "t_axis_deg": 20}
 DECODE = Decoding(transitions=fit_transitions([TRUTH]), emission_weight=0.05, min_segment_ms=10)
 
 
@@ -91,20 +92,22 @@ def beats(*pr_ms):
 
 
 def test_intervals_by_hand():
-    intervals, warnings = measure_intervals(beats(160, 160, 160), np.array([640, 640]))
-    assert list(intervals.values()) == [93.8, 640, 100, 160, 90, 360, 450]
+    intervals, warnings = measure_intervals(beats(160, 160, 160), np.array([640, 640]), AXES)
+    assert list(intervals.values()) == [93.8, 640, 100, 160, 90, 360, 450, 417.7, 50, -30, 20]
     assert warnings == []
 
 
 @pytest.mark.parametrize("pr_ms", [(None, 160, None, None), (110, 300, 190, 420, 240)])
 def test_occasional_or_dissociated_p_waves_give_no_pr(pr_ms):
-    intervals, warnings = measure_intervals(beats(*pr_ms), np.array([640]))
-    assert (intervals["pr_ms"], intervals["p_ms"]) == (None, None)
+    intervals, warnings = measure_intervals(beats(*pr_ms), np.array([640]), AXES)
+    assert (intervals["pr_ms"], intervals["p_ms"], intervals["p_axis_deg"]) == (None, None, None)
     assert "P and PR are not measured" in warnings[0]
 
 
 def test_a_pause_is_warned_of():
-    assert "1.3 s without a beat" in measure_intervals(beats(160), np.array([640, 640, 1280, 640]))[1][0]
+    assert (
+        "1.3 s without a beat" in measure_intervals(beats(160), np.array([640, 640, 1280, 640]), AXES)[1][0]
+    )
 
 
 def test_marks_are_fused_by_quantile_and_majority():

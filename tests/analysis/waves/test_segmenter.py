@@ -62,14 +62,15 @@ def test_few_leads(leads):
 
 def test_scale_offset_and_lead_order_do_not_matter():
     ecg, _ = simulate(72)
-    expected = ecgai.segment(ecg).intervals
+    expected = {key: value for key, value in ecgai.segment(ecg).intervals.items() if "axis" not in key}
     for changed in (
         ecg.signal * 1e-3,
         ecg.signal * np.arange(1, 13) * 100,
         ecg.signal + 50,
         ecg.signal[:, ::-1],
     ):
-        assert ecgai.segment(ecg.replace(signal=changed)).intervals == pytest.approx(expected, abs=1)
+        found = ecgai.segment(ecg.replace(signal=changed)).intervals
+        assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1)
 
 
 def test_flat_and_missing_leads_are_passed_over_with_a_warning():
