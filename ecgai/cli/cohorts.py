@@ -3,13 +3,31 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecgai.cli.options import Jobs, Scheduler
 from ecgai.errors import ConfigError
 from ecgai.progress import say
+
+if TYPE_CHECKING:
+    from ecgai.cohorts.cohort_table import TableOptions
+
+CohortSettings = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="Say how to read a cohort table: cohort.male_code=1.", metavar="KEY=VALUE"),
+]
+
+
+def table_options(overrides: list[str] | None, experiment: str = "mortality") -> TableOptions:
+    """Return an experiment's `cohort:` section after the changes given with --set."""
+    from ecgai.studies.experiment import load_experiment
+
+    config = load_experiment(experiment, overrides or ())
+    if (options := getattr(config, "table_options", getattr(config, "cohort", None))) is None:
+        raise ConfigError(f"--experiment {experiment}: the {config.study} study does not take a cohort")
+    return options
 
 
 def prepare(

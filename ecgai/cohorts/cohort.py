@@ -55,10 +55,21 @@ class Cohort:
     table: pd.DataFrame
     read: Callable[[Row], ECG]
 
+    @property
+    def usable(self) -> pd.DataFrame:
+        """The rows that have no `_problem`."""
+        return self.table[self.table["_problem"] == ""] if "_problem" in self.table else self.table
+
 
 def read_path(row: Row, **signal: Any) -> ECG:
     """The `Cohort.read` of a table that names each ECG's file in `_path`."""
     return io.read(row["_path"], **signal)
+
+
+def with_demographics(ecg: ECG, row: Row) -> ECG:
+    """Return the ECG with the row's age and sex where its file has none."""
+    lacking = [key for key in ("age", "sex") if getattr(ecg, key) is None and pd.notna(row.get(key))]
+    return ecg.replace(**{key: row[key] for key in lacking}) if lacking else ecg
 
 
 def statements_of(ecg: ECG, row: Row) -> Sequence[str]:

@@ -101,7 +101,7 @@ class TableOptions(Settings):
         return self
 
 
-def table_cohort(path: Path, options: TableOptions) -> Cohort:
+def table_cohort(path: Path, options: TableOptions, *, outcomes: bool = True, files: bool = True) -> Cohort:
     """Read a cohort table. Rows that contradict themselves or others are marked, with the reason.
 
     Raises
@@ -112,26 +112,28 @@ def table_cohort(path: Path, options: TableOptions) -> Cohort:
     if options.code_lists:
         raise ConfigError(f"{path}: a cohort table holds finished labels, so cohort.code_lists has no effect")
     names = {key: options.columns.get(key, key) for key in COLUMNS}
-    required = [names["patient"], names["path"], *options.columns.values()]
+    required = [names["patient"], *([names["path"]] if files else []), *options.columns.values()]
     required += [names.get(key, key) for key in (*options.flags, *options.numbers) if key not in _IN_FILES]
     reading = options.model_dump(include={"date_order", "decimal", "male_code", "sheet", "encoding"})
     given = read_table(path, required, **reading)
     if not len(given):
         raise DataError(f"{path}: the table has no rows")
     names = {key: name for key, name in names.items() if name in given}
+    if not outcomes:
+        names = {key: names[key] for key in ("patient", "path", "record", "age", "sex") if key in names}
 
     table = pd.DataFrame({"patient": given.ids(names["patient"])})
     table["_row"] = given.row_numbers
     # File names can hold patients' names, so a record goes by its row unless it has an id.
     table["record"] = given.ids(names["record"]) if "record" in names else table["_row"].map("row {}".format)
-    table["_path"] = given.paths(names["path"], required=False)
+    table["_path"] = given.paths(names["path"], required=False) if files else table["record"]
     _add_plain_columns(table, given, names, options)
     _add_charlson(table, given, names)
     _add_outcome(table, given, names)
     add_events(table, given, names)
     if options.af_dates_are_final:
         table["_af_is_final"] = True
-    reject(table, [not _exists(file) for file in table["_path"]], MISSING_FILE)
+    reject(table, [files and not _exists(file) for file in table["_path"]], MISSING_FILE)
     _reject_repeats(table)
 
     simulated = ""

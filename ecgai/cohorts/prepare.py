@@ -49,6 +49,20 @@ def prepare(
     return store.Store.open(folder)
 
 
+def without_signals(cohort: Cohort) -> store.Store:
+    """Return what a store would know from the table alone. It has no folder, and nothing to read."""
+    table = cohort.table.reset_index(drop=True)
+    reject(table, False, "")
+    notes = [*cohort.origin.notes, *count_af_on_tracings(table)]
+    table = table.assign(_detail=None, age=table.get("age", np.nan), sex=table.get("sex"))
+    is_kept = table["_problem"] == ""
+    report_rejected(table[~is_kept], cohort.origin.name)
+    excluded = table.loc[~is_kept, ["record", "_problem"]].set_axis(["record", "reason"], axis=1)
+    kept = table[is_kept].filter(regex="^[^_]").reset_index(drop=True)
+    origin = cohort.origin.model_copy(update={"notes": notes})
+    return store.Store(Path(), origin, kept, excluded.assign(detail=""), fingerprint(cohort))
+
+
 def write_store(cohort: Cohort, folder: Path, jobs: int | None, scheduler: str | None) -> int:
     """Write a store, which appears only when it is whole. After a kill, the same call resumes.
 

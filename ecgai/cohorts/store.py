@@ -6,16 +6,17 @@ import json
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.cohorts.cohort import Origin
-from ecgai.ecg import STANDARD_LEADS
+from ecgai.cohorts.cohort import Cohort, Origin, Row, with_demographics
+from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import DataError
-from ecgai.signal.layout import SAMPLES
+from ecgai.signal.layout import FS, SAMPLES, recorded_samples
 
 FORMAT_VERSION = 1
 MANIFEST, RECORDS, EXCLUDED = "store.json", "records.parquet", "excluded.parquet"
@@ -86,14 +87,31 @@ class Store:
         pages = np.empty((len(positions), *_SHAPE), np.float32)
         places = (self.table[column].to_numpy()[positions] for column in ("shard", "slot", "crc32"))
         for page, shard, slot, checksum in zip(pages, *places, strict=True):
-            # Read, not mapped: the pages of a map would add up to the whole store.
-            with (self.folder / shard_name(shard)).open("rb", buffering=0) as file:
-                file.seek(int(slot) * RECORD_BYTES)
-                stored = file.read(RECORD_BYTES)
-            if zlib.crc32(stored) != checksum:
-                raise DataError(f"{file.name}: record {slot} is damaged; prepare the store again")
-            steps = np.frombuffer(stored, "<i2").reshape(_SHAPE)
-            np.multiply(steps, np.float32(1 / STEPS_PER_MV), out=page)
-            if steps.min() == NOT_RECORDED:
-                page[steps == NOT_RECORDED] = np.nan
+            _read_page(self.folder, shard, int(slot), checksum, page)
         return pages
+
+    def as_cohort(self) -> Cohort:
+        """Return the stored rows, and after them those that were left out, each with its `_problem`."""
+        left_out = self.excluded.rename(columns={"reason": "_problem"})[["record", "_problem"]]
+        table = self.table.assign(_problem="").reindex(range(len(self.table) + len(left_out)))
+        table.loc[len(self.table) :, ["record", "_problem"]] = left_out.to_numpy()
+        return Cohort(self.origin, table, partial(_read_stored, self.folder))
+
+
+def _read_stored(folder: Path, row: Row) -> ECG:
+    page = np.empty(_SHAPE, np.float32)
+    _read_page(folder, int(row["shard"]), int(row["slot"]), int(row["crc32"]), page)
+    return with_demographics(ECG(page[:, : recorded_samples(page)].T, FS, STANDARD_LEADS), row)
+
+
+def _read_page(folder: Path, shard: int, slot: int, checksum: int, page: NDArray[np.float32]) -> None:
+    # Read, not mapped: the pages of a map would add up to the whole store.
+    with (folder / shard_name(shard)).open("rb", buffering=0) as file:
+        file.seek(slot * RECORD_BYTES)
+        stored = file.read(RECORD_BYTES)
+    if zlib.crc32(stored) != checksum:
+        raise DataError(f"{file.name}: record {slot} is damaged; prepare the store again")
+    steps = np.frombuffer(stored, "<i2").reshape(_SHAPE)
+    np.multiply(steps, np.float32(1 / STEPS_PER_MV), out=page)
+    if steps.min() == NOT_RECORDED:
+        page[steps == NOT_RECORDED] = np.nan
