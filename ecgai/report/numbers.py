@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -12,12 +13,30 @@ def with_interval(value: float, low: float, high: float, digits: int = 3) -> str
         return "–"
     until = " to " if low < 0 else "–"
     interval = "" if math.isnan(low) else f" ({low:z.{digits}f}{until}{high:z.{digits}f})"
-    return f"{value:z.{digits}f}{interval}"
+    # A spreadsheet would take a cell that starts with a hyphen for a formula.
+    return f"{value:z.{digits}f}{interval}".replace("-", "−")
 
 
 def intervals(frame: pd.DataFrame, metric: str) -> list[str]:
     """Write each row's `metric` with its `metric_low` and `metric_high`."""
     return [with_interval(*row) for row in frame[[metric, f"{metric}_low", f"{metric}_high"]].to_numpy()]
+
+
+def percent(value: float, low: float, high: float, digits: int = 1) -> str:
+    """Write a share and its interval for running text."""
+    return f"{value:.{digits}%} (95% CI {100 * low:.{digits}f} to {100 * high:.{digits}f})"
+
+
+def in_words(value: float, low: float, high: float, digits: int = 3, unit: str = "") -> str:
+    """Write an estimate and its interval for running text."""
+    value_text, *ends = (f"{one:z.{digits}f}".replace("-", "−") for one in (value, low, high))
+    interval = "" if math.isnan(low) else f" (95% CI {' to '.join(ends)})"
+    return f"{value_text} {unit}".strip() + interval
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def p_value(p: float) -> str:
