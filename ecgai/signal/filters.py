@@ -6,7 +6,6 @@ from functools import cache, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import butter
 
 from ecgai.signal.zero_phase import BLOCK, ZeroPhaseFilter
 
@@ -15,7 +14,11 @@ MAINS_HZ = (50, 60)
 
 @cache
 def _high_pass(cutoff_hz: float, fs: float) -> ZeroPhaseFilter:
-    return ZeroPhaseFilter(*butter(2, cutoff_hz, "highpass", fs=fs))
+    """SciPy's `butter(2, ...)` in closed form, since importing scipy.signal takes a second."""
+    warped = np.tan(np.pi * cutoff_hz / fs)
+    damping = np.sqrt(2) * warped
+    a = np.array([1 + damping + warped**2, 2 * (warped**2 - 1), 1 - damping + warped**2])
+    return ZeroPhaseFilter(np.array([1, -2, 1]) / a[0], a / a[0])
 
 
 def remove_baseline(signal: NDArray, fs: float, cutoff_hz: float = 0.5) -> NDArray[np.float32]:

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter, lfilter_zi
 
 BLOCK = 60
 #: Rounding errors add up while the filter remembers. With a pole beyond this, single precision will not do.
@@ -24,15 +23,15 @@ class ZeroPhaseFilter:
         self._dtype = np.float32 if np.abs(np.roots(a)).max() < _SLOWEST_SINGLE_POLE else np.float64
         rounded = partial(np.ascontiguousarray, dtype=self._dtype)
         # SciPy's two state values nearly cancel, which single precision cannot afford. Ours are orthogonal.
-        _, from_scipy = np.linalg.qr(lfilter(b, a, np.zeros((BLOCK, 2)), axis=0, zi=np.eye(2))[0])
+        _, from_scipy = np.linalg.qr(_filtered(b, a, np.zeros((2, BLOCK)), np.eye(2))[0].T)
         to_scipy = np.linalg.inv(from_scipy)
         samples, forward_state, backward_state = np.split(np.eye(BLOCK + 4), [BLOCK, BLOCK + 2], axis=1)
-        forward, forward_left = lfilter(b, a, samples, zi=forward_state @ to_scipy.T)
-        backward, backward_left = lfilter(b, a, forward[:, ::-1], zi=backward_state @ to_scipy.T)
+        forward, forward_left = _filtered(b, a, samples, forward_state @ to_scipy.T)
+        backward, backward_left = _filtered(b, a, forward[:, ::-1], backward_state @ to_scipy.T)
         self._carry = forward_left[BLOCK : BLOCK + 2] @ from_scipy.T
         self._to_forward = rounded(forward_left @ from_scipy.T)
         self._to_backward = rounded(backward_left @ from_scipy.T)
-        self._to_turn = rounded(np.outer(forward[:, -1], from_scipy @ lfilter_zi(b, a)))
+        self._to_turn = rounded(np.outer(forward[:, -1], from_scipy @ _steady_state(b, a)))
         self._to_output = rounded(backward[:, ::-1])
 
     def __call__(self, rows: NDArray) -> NDArray[np.float32]:
@@ -51,3 +50,18 @@ class ZeroPhaseFilter:
             states[reach:] += states[:-reach] @ carry
             carry, reach = carry @ carry, 2 * reach
         return by_block.swapaxes(0, 1)
+
+
+def _filtered(b: NDArray, a: NDArray, rows: NDArray, states: NDArray) -> tuple[NDArray, NDArray]:
+    """SciPy's `lfilter` from `states`, rows × 2: the output, and the states that it leaves."""
+    output, (first, second) = np.empty(rows.shape), states.T
+    for given, result in zip(rows.T, output.T, strict=True):
+        result[:] = b[0] * given + first
+        first, second = second + b[1] * given - a[1] * result, b[2] * given - a[2] * result
+    return output, np.column_stack([first, second])
+
+
+def _steady_state(b: NDArray, a: NDArray) -> NDArray:
+    """SciPy's `lfilter_zi`: the state after an input of 1 that has lasted for ever."""
+    gain = b.sum() / a.sum()
+    return np.array([gain - b[0], b[2] - a[2] * gain])

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy.ndimage import median_filter
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter, resample_poly, sosfiltfilt
 
 from ecgai.signal.filters import _running_median_of_9, remove_baseline, remove_mains
+from ecgai.signal.resample import resample
 
 
 @pytest.mark.parametrize("shape", [(1,), (2, 3), (61,), (999, 2), (5000, 12), (200_003, 1), (700, 2, 3)])
@@ -36,3 +37,14 @@ def test_each_lead_is_filtered_alone_and_the_input_is_kept(remove):
     one_by_one = np.column_stack([remove(lead, 500) for lead in signal.T])
     np.testing.assert_allclose(remove(signal, 500), one_by_one, atol=1e-6)
     np.testing.assert_array_equal(signal, kept)
+
+
+@pytest.mark.parametrize("shape", [(1,), (7, 2), (1001,), (5000, 12)])
+@pytest.mark.parametrize(
+    ("fs", "to_fs"), [(100, 500), (500, 200), (360, 500), (1000, 100), (257, 500), (997, 500)]
+)
+def test_resampling_is_scipys(shape, fs, to_fs):
+    signal = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    signal -= signal.mean(axis=0)
+    expected = resample_poly(signal.astype(float), to_fs, fs, axis=0, padtype="edge")
+    np.testing.assert_allclose(resample(signal, fs, to_fs), expected, rtol=0, atol=3e-6)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
-from hmmlearn import _hmmc
 from numpy.typing import NDArray
 from pydantic import NonNegativeInt, PositiveFloat, field_validator
 
+from ecgai.analysis.refiner import HMMRefiner
 from ecgai.settings import Settings
 from ecgai.signal.waves import CLASSES, PR, QRS, ST, TP, P, T, runs
 
@@ -18,14 +19,10 @@ SUCCESSORS = {P: (PR, QRS), PR: (QRS,), QRS: (ST, T), ST: (T,), T: (TP, P, QRS),
 
 def fit_transitions(label_sequences: Iterable[NDArray]) -> list[list[float]]:
     """Return the transition probabilities counted in labelled records; impossible steps get 0."""
-    possible = np.eye(len(CLASSES))
-    for state, successors in SUCCESSORS.items():
-        possible[state, successors] = 1
-    counts = np.ones_like(possible)
-    for labels in label_sequences:
-        np.add.at(counts, (labels[:-1], labels[1:]), 1)
-    counts *= possible
-    return (counts / counts.sum(axis=1, keepdims=True)).tolist()
+    allowed = [
+        [following in SUCCESSORS[state] for following in range(len(CLASSES))] for state in sorted(SUCCESSORS)
+    ]
+    return HMMRefiner.fit(label_sequences, allowed=allowed).transitions.tolist()
 
 
 class Decoding(Settings):
@@ -44,12 +41,12 @@ class Decoding(Settings):
             raise ValueError(f"must be {n} rows of {n} probabilities, each row summing to 1")
         return rows
 
+    @cached_property
+    def refiner(self) -> HMMRefiner:
+        return HMMRefiner(self.transitions, self.emission_weight)
+
     def viterbi(self, probabilities: NDArray) -> NDArray[np.int8]:
-        start = np.full(len(CLASSES), 1 / len(CLASSES))
-        log_likelihood = self.emission_weight * np.log(probabilities.clip(1e-7, 1))
-        # hmmlearn's models import scikit-learn and validate themselves on each call; this is their core.
-        _, path = _hmmc.viterbi(start, np.array(self.transitions), log_likelihood.astype(np.float64))
-        return _trim_qrs_onsets(path.astype(np.int8), probabilities[:, QRS])
+        return _trim_qrs_onsets(self.refiner.decode(probabilities).astype(np.int8), probabilities[:, QRS])
 
     def __call__(self, probabilities: NDArray) -> NDArray[np.int8]:
         return drop_short_segments(self.viterbi(probabilities), self.min_segment_ms)
