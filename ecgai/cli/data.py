@@ -41,7 +41,10 @@ def download(
         if sets.find(entry, root):
             say(f"{entry.title} is already there.")
         elif entry.size_mb > _CONFIRM_ABOVE_MB and not yes and sys.stdin.isatty():
-            question = f"{entry.title} is about {entry.size}, under {entry.licence}. Download it?"
+            question = (
+                f"{entry.title} is about {entry.size}, takes {entry.disk} of disk, and is under "
+                f"{entry.licence}. Download it?"
+            )
             if not typer.confirm(question, err=True):
                 continue
         print(sets.download(entry.name, root))

@@ -7,8 +7,9 @@ import json
 import os
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from urllib.parse import quote
 
 from ecgai.datasets import transfer
 from ecgai.datasets.catalogue import CATALOGUE, OpenSet
@@ -19,6 +20,8 @@ __all__ = ["data_root", "download", "locate"]
 
 #: A larger set is fetched only when someone asks for it by name.
 _MAX_UNASKED_MB = 5000
+#: For a set that comes as thousands of small files.
+_CONNECTIONS = 8
 
 
 def data_root() -> Path:
@@ -74,7 +77,7 @@ def download(name: str, root: Path | None = None) -> Path:
     folder, staging = root / name, root / f".{name}.download"
     say(describe(entry, root))
     try:
-        content = _assemble(entry, staging)
+        content = _assemble_from_any(entry, staging)
         if folder.is_dir():
             folder.rmdir()
         content.rename(folder)
@@ -96,7 +99,8 @@ def open_set(name: str) -> OpenSet:
 
 def describe(entry: OpenSet, root: Path) -> str:
     return (
-        f"{entry.title}: about {entry.size} from {entry.page} into {root / entry.name}\n"
+        f"{entry.title}: about {entry.size} from {entry.page} into {root / entry.name}, "
+        f"which takes {entry.disk} of disk\n"
         f"Licence: {entry.licence}. Credit: {entry.citation}"
     )
 
@@ -127,37 +131,72 @@ def _by_hand(entry: OpenSet, folder: Path) -> str:
     return f"get {files} from {entry.page} and unpack into {folder}"
 
 
+def _assemble_from_any(entry: OpenSet, staging: Path) -> Path:
+    have = sum(file.stat().st_size for file in staging.rglob("*") if file.is_file())
+    transfer.require_space(staging.parent, entry.disk_mb * 10**6 - have)
+    try:
+        return _assemble(entry, staging)
+    except transfer.UnavailableError as first:
+        if not (mirror := entry.from_mirror()):
+            raise
+        say(f"{first}; trying {mirror.base}")
+        try:
+            return _assemble(mirror, staging)
+        except transfer.UnavailableError as second:
+            raise DataError(f"{first}, and {second}") from second
+
+
 def _assemble(entry: OpenSet, staging: Path) -> Path:
-    content, received, done = staging / "content", staging / "received", staging / "done"
     checksums = {**_published_checksums(entry), **entry.checksums}
-    names = entry.files or tuple(checksums)
-    if not names:
-        raise DataError(f"{entry.index} lists no files")
-    if not staging.exists():
-        transfer.require_space(staging.parent, entry.size_mb * 10**6)
-    for name in names:
-        file, stamp = transfer.inside(received, name), transfer.inside(done, name)
-        if stamp.exists():
-            continue
-        transfer.fetch(f"{entry.base}/{quote(name)}", file, max_bytes=(3 * entry.size_mb + 50) * 10**6)
-        if name in checksums and not transfer.matches(file, checksums[name]):
-            file.unlink()
-            raise DataError(f"{name} does not match its published checksum, and was deleted")
-        if name not in checksums and not entry.is_wrapped:
-            say(f"{name} has no published checksum")
-        if name in entry.files and name.endswith(".zip"):
-            transfer.unpack(file, content, is_wrapped=entry.is_wrapped)
-            file.unlink()
-        else:
-            target = transfer.inside(content, name)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(target)
-        stamp.parent.mkdir(parents=True, exist_ok=True)
-        stamp.touch()
-    if problem := _fault(entry, content):
+    receive = partial(_receive, entry, staging, checksums)
+    if entry.files:
+        for name in entry.files:
+            receive(name)
+    elif checksums:
+        with ThreadPoolExecutor(_CONNECTIONS) as pool:
+            try:
+                list(track(pool.map(receive, checksums), "Downloading", len(checksums)))
+            finally:
+                pool.shutdown(cancel_futures=True)
+    else:
+        raise transfer.UnavailableError(f"{entry.index} lists no files")
+    if problem := _fault(entry, staging / "content"):
         shutil.rmtree(staging)
         raise DataError(problem)
-    return content
+    return staging / "content"
+
+
+def _receive(entry: OpenSet, staging: Path, checksums: dict[str, str], name: str) -> None:
+    """Fetch and check one file, and put it or what it holds into the set's folder."""
+    content = staging / "content"
+    file, stamp = transfer.inside(staging / "received", name), transfer.inside(staging / "done", name)
+    if stamp.exists():
+        return
+    _fetch_from_any(entry, name, file)
+    if name in checksums and not transfer.matches(file, checksums[name]):
+        file.unlink()
+        raise DataError(f"{name} does not match its published checksum, and was deleted")
+    if name not in checksums and not entry.is_wrapped:
+        say(f"{name} has no published checksum")
+    if name in entry.archives:
+        transfer.unpack(file, content, is_wrapped=entry.is_wrapped)
+        file.unlink()
+    else:
+        target = transfer.inside(content, name)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        file.replace(target)
+    stamp.parent.mkdir(parents=True, exist_ok=True)
+    stamp.touch()
+
+
+def _fetch_from_any(entry: OpenSet, name: str, file: Path) -> None:
+    failures = []
+    for address in entry.addresses(name):
+        try:
+            return transfer.fetch(address, file, (3 * entry.size_mb + 50) * 10**6, quietly=not entry.files)
+        except transfer.UnavailableError as error:
+            failures.append(error)
+    raise failures[0]
 
 
 def _published_checksums(entry: OpenSet) -> dict[str, str]:

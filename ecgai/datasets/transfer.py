@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import re
 import shutil
 import stat
+import tarfile
+import time
 import zipfile
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from email.utils import parsedate_to_datetime
+from functools import partial
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.error import HTTPError
 from urllib.parse import urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
@@ -18,12 +25,20 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 from ecgai._version import __version__
 from ecgai.errors import DataError
 from ecgai.io.limits import MAX_COMPRESSION
-from ecgai.progress import track
+from ecgai.progress import duration, say, track
 
 _BLOCK = 2**18
 _TIMEOUT_S = 30
-_ATTEMPTS = 5
+_ATTEMPTS = 100
 _MAX_INDEX_BYTES = 2**26
+#: Too many requests, and the faults of a server that is restarting or overloaded.
+_BUSY = (429, 500, 502, 503, 504)
+_BACK_OFF_S = (2, 4, 8, 16, 32, 64)
+_LONGEST_WAIT_S = 900
+
+
+class UnavailableError(DataError):
+    """A server did not give a file, which another address may."""
 
 
 class _NoDowngrade(HTTPRedirectHandler):
@@ -35,12 +50,35 @@ class _NoDowngrade(HTTPRedirectHandler):
 
 def _open(url: str, headers: dict[str, str]) -> HTTPResponse:
     request = Request(url, headers={"User-Agent": f"ecgai/{__version__}", **headers})
-    return build_opener(_NoDowngrade).open(request, timeout=_TIMEOUT_S)
+    opener = build_opener(_NoDowngrade)
+    for back_off in _BACK_OFF_S:
+        try:
+            return opener.open(request, timeout=_TIMEOUT_S)
+        except HTTPError as error:
+            if error.code not in _BUSY:
+                raise
+            error.close()
+            wait = max(back_off, _asked_wait_s(error.headers.get("Retry-After", "")))
+            if wait > _LONGEST_WAIT_S:
+                raise UnavailableError(f"{url} is busy, and asks to come back in {duration(wait)}") from error
+            say(f"{urlsplit(url).hostname} is busy (HTTP {error.code}); trying again in {wait:.0f} s")
+            time.sleep(wait)
+    return opener.open(request, timeout=_TIMEOUT_S)
 
 
-def _failure(url: str, error: Exception) -> DataError:
+def _asked_wait_s(retry_after: str) -> float:
+    """Retry-After is a number of seconds or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0
+
+
+def _failure(url: str, error: Exception) -> UnavailableError:
     cause = f"HTTP {error.code}" if isinstance(error, HTTPError) else getattr(error, "reason", error)
-    return DataError(f"{url} could not be fetched ({cause})")
+    return UnavailableError(f"{url} could not be fetched ({cause})")
 
 
 def fetch_text(url: str) -> str | None:
@@ -57,25 +95,27 @@ def fetch_text(url: str) -> str | None:
         raise _failure(url, error) from error
 
 
-def fetch(url: str, target: Path, max_bytes: int) -> None:
+def fetch(url: str, target: Path, max_bytes: int, *, quietly: bool = False) -> None:
     """Download to `target`, continuing from what it already holds."""
     target.parent.mkdir(parents=True, exist_ok=True)
     target.touch()
+    # A link that drops now and then still gets there, since only a try that gains nothing is the last.
     for attempts_left in reversed(range(_ATTEMPTS)):
         before = target.stat().st_size
         try:
-            return _continue(url, target, max_bytes)
+            return _continue(url, target, max_bytes, quietly)
         except (OSError, HTTPException) as error:
+            if getattr(error, "errno", None) == errno.ENOSPC:
+                raise DataError(f"the disk of {target.parent} is full") from error
             if isinstance(error, HTTPError) and error.code == 416 and attempts_left:
                 if error.headers.get("Content-Range") == f"bytes */{before}":
                     return None
                 target.write_bytes(b"")
-            # Another try is worth it only if this one got somewhere; offline, the first must say so at once.
             elif not attempts_left or target.stat().st_size <= before:
                 raise _failure(url, error) from error
 
 
-def _continue(url: str, target: Path, max_bytes: int) -> None:
+def _continue(url: str, target: Path, max_bytes: int, quietly: bool) -> None:
     have = target.stat().st_size
     version = target.with_name(f"{target.name}.version")
     headers = {"Range": f"bytes={have}-"} if have else {}
@@ -92,8 +132,9 @@ def _continue(url: str, target: Path, max_bytes: int) -> None:
         if stamp := (tag if tag.startswith('"') else response.headers.get("Last-Modified")):
             version.write_text(stamp)
         n_blocks = None if response.length is None else -(-response.length // _BLOCK)
+        blocks = iter(lambda: response.read(_BLOCK), b"")
         with target.open("ab" if have else "wb") as file:
-            for block in track(iter(lambda: response.read(_BLOCK), b""), url.rpartition("/")[2], n_blocks):
+            for block in blocks if quietly else track(blocks, target.name, n_blocks):
                 if (have := have + len(block)) > max_bytes:
                     raise DataError(f"{url} is far larger than the data set should be")
                 file.write(block)
@@ -117,17 +158,39 @@ def inside(folder: Path, name: str) -> Path:
     return folder.joinpath(*relative.parts)
 
 
-def unpack(archive: Path, folder: Path, *, is_wrapped: bool = False) -> None:
-    """Extract a zip archive's regular files, without its outer folder if `is_wrapped`."""
-    try:
-        with zipfile.ZipFile(archive) as source:
-            members = [
-                m for m in source.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")
+class _Member(NamedTuple):
+    name: str
+    size: int
+    is_regular: bool
+    open: Callable[[], Any]
+
+
+@contextmanager
+def _members(archive: Path) -> Iterator[list[_Member]]:
+    if archive.suffix == ".zip":
+        with zipfile.ZipFile(archive) as zipped:
+            yield [
+                _Member(
+                    m.filename, m.file_size, not stat.S_ISLNK(m.external_attr >> 16), partial(zipped.open, m)
+                )
+                for m in zipped.infolist()
+                if not m.is_dir() and not m.filename.startswith("__MACOSX")
             ]
-            targets = [inside(folder, member.filename) for member in members]
-            if any(stat.S_ISLNK(member.external_attr >> 16) for member in members):
-                raise DataError(f"{archive.name} holds a symbolic link")
-            size = sum(member.file_size for member in members)
+    else:
+        with tarfile.open(archive, "r:gz") as tar:
+            yield [
+                _Member(m.name, m.size, m.isfile(), partial(tar.extractfile, m)) for m in tar if not m.isdir()
+            ]
+
+
+def unpack(archive: Path, folder: Path, *, is_wrapped: bool = False) -> None:
+    """Extract the files of a .zip or .tar.gz archive, without its outer folder if `is_wrapped`."""
+    try:
+        with _members(archive) as members:
+            targets = [inside(folder, member.name) for member in members]
+            if not all(member.is_regular for member in members):
+                raise DataError(f"{archive.name} holds a symbolic link, or something else that is not a file")
+            size = sum(member.size for member in members)
             if size > MAX_COMPRESSION * archive.stat().st_size:
                 raise DataError(f"{archive.name} would unpack to {size:,} bytes, far more than such data can")
             require_space(folder, size)
@@ -136,11 +199,12 @@ def unpack(archive: Path, folder: Path, *, is_wrapped: bool = False) -> None:
                 targets = [folder.joinpath(*p[1:]) for p in parts]
             for member, target in track(zip(members, targets, strict=True), "Unpacking", len(members)):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                with source.open(member) as packed, target.open("wb") as file:
+                with member.open() as packed, target.open("wb") as file:
                     shutil.copyfileobj(packed, file)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError) as error:
         archive.unlink()
-        raise DataError(f"{archive.name} is not a sound zip archive ({error})") from error
+        kind = "zip" if archive.suffix == ".zip" else "tar"
+        raise DataError(f"{archive.name} is not a sound {kind} archive ({error})") from error
 
 
 def require_space(folder: Path, size: int) -> None:

@@ -4,25 +4,38 @@ import hashlib
 import io
 import json
 import stat
+import tarfile
 import threading
 import zipfile
 from dataclasses import replace
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from ecgai.datasets import transfer
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.datasets.download import download, locate
 from ecgai.errors import ConfigError, DataError
 
 PAYLOAD = np.random.default_rng(0).bytes(600_000)
+NOW = 1_800_000_000
+#: As published, before the fixture points every address at loopback.
+PUBLISHED = dict(CATALOGUE)
 
 
 class Publisher(BaseHTTPRequestHandler):
     def do_GET(self):
         server, name = self.server, self.path.lstrip("/")
         server.requests.append((name, self.headers["Range"]))
+        if server.refusals:
+            status, retry_after = server.refusals.pop(0)
+            self.send_response(status)
+            if retry_after:
+                self.send_header("Retry-After", retry_after)
+            return self.end_headers()
         if name not in server.files:
             return self.send_error(404)
         data = server.files[name]
@@ -45,10 +58,12 @@ class Publisher(BaseHTTPRequestHandler):
 def server(monkeypatch, tmp_path):
     server = HTTPServer(("127.0.0.1", 0), Publisher)
     server.files, server.requests, server.cuts, server.ranges = {}, [], [], True
+    server.refusals, server.waits = [], []
     address = f"http://127.0.0.1:{server.server_port}"
     for name, entry in CATALOGUE.items():
-        index = entry.index and f"{address}/index"
-        monkeypatch.setitem(CATALOGUE, name, replace(entry, base=address, index=index, size_mb=1))
+        others = {key: getattr(entry, key) and f"{address}/{key}" for key in ("index", "link", "mirror")}
+        monkeypatch.setitem(CATALOGUE, name, replace(entry, base=address, size_mb=1, unpacked_mb=1, **others))
+    monkeypatch.setattr(transfer, "time", SimpleNamespace(sleep=server.waits.append, time=lambda: NOW))
     monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setenv("ECGAI_DATA", str(tmp_path / "data"))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -110,12 +125,59 @@ def test_a_file_that_changed_meanwhile_is_not_spliced(server):
 
 def test_a_listed_set_is_fetched_file_by_file_and_a_retry_skips_what_it_has(server):
     files = {"418.atr": b"marks", "old/418.dat": PAYLOAD}
-    server.files = {**files, "old/418.dat": b"wrong", "index": sums(files)}
+    mirrored = {f"mirror/{name}": data for name, data in files.items()}
+    server.files = {**mirrored, "mirror/old/418.dat": b"wrong", "mirror/SHA256SUMS.txt": sums(files)}
     with pytest.raises(DataError, match=r"418\.dat does not match"):
         download("vfdb")
-    server.files.update(files)
+    server.files.update(mirrored)
     assert (download("vfdb") / "old/418.dat").read_bytes() == PAYLOAD
-    assert [name for name, _ in server.requests].count("418.atr") == 1
+    assert [name for name, _ in server.requests].count("mirror/418.atr") == 1
+
+
+@pytest.mark.parametrize(
+    ("refusals", "waits"),
+    [
+        ([(503, None), (429, None), (502, "soon")], [2, 4, 8]),
+        ([(429, "60"), (429, "1")], [60, 4]),
+        ([(503, formatdate(NOW + 90, usegmt=True))], [90]),
+    ],
+)
+def test_a_busy_publisher_is_waited_for_as_long_as_it_asks(refusals, waits, server):
+    publish_ludb(server)
+    server.refusals = refusals
+    assert (download("ludb") / "data/1.dat").read_bytes() == PAYLOAD
+    assert server.waits == waits
+
+
+@pytest.mark.parametrize(("refusal", "cause"), [((503, None), "HTTP 503"), ((429, "7200"), r"2\.0 hours")])
+def test_a_publisher_that_stays_busy_is_given_up(refusal, cause, server):
+    server.refusals = [refusal] * 20
+    with pytest.raises(DataError, match=cause):
+        download("samitrop")
+    assert sum(server.waits) < 300
+
+
+def test_an_archive_that_has_moved_is_taken_from_the_page_s_link(server):
+    publish_ludb(server)
+    server.files = {"link": server.files.popitem()[1]}
+    assert (download("ludb") / "data/1.dat").read_bytes() == PAYLOAD
+
+
+def test_named_files_come_from_the_mirror_when_the_publisher_refuses(server):
+    files = {"REFERENCE-v3.csv": b"A1,N\n", "training2017.zip": zipped({"training2017/A1.hea": b"A1"})}
+    server.files = {f"mirror/{name}": data for name, data in files.items()}
+    server.files["mirror/SHA256SUMS.txt"] = sums({**files, "unwanted.pdf": b""})
+    server.refusals = [(403, None)]
+    assert (download("cinc2017") / "training2017/A1.hea").read_bytes() == b"A1"
+
+
+def test_a_disk_without_room_for_the_unpacked_set_stops_it_before_it_starts(server, monkeypatch):
+    sizes = {key: getattr(PUBLISHED["code15"], key) for key in ("size_mb", "unpacked_mb")}
+    monkeypatch.setitem(CATALOGUE, "code15", replace(CATALOGUE["code15"], **sizes))
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=60 * 10**9))
+    with pytest.raises(DataError, match=r"needs 70,\d+ MB and the disk has 60,000 MB"):
+        download("code15")
+    assert server.requests == []
 
 
 def test_zenodo_checksums_are_applied(server):
@@ -143,6 +205,15 @@ def test_pinned_and_enclosed_checksums_are_applied(server, tmp_path):
         with pytest.raises(DataError, match="does not match its published checksum"):
             download(name)
         assert not (tmp_path / "data" / name).exists()
+
+
+def test_a_tar_archive_is_unpacked(server):
+    buffer, member = io.BytesIO(), tarfile.TarInfo("set-a/RECORDS-acceptable")
+    member.size = 8
+    with tarfile.open(fileobj=buffer, mode="w:gz") as archive:
+        archive.addfile(member, io.BytesIO(b"1002603\n"))
+    server.files["set-a.tar.gz"] = buffer.getvalue()
+    assert (download("cinc2011") / member.name).read_text() == "1002603\n"
 
 
 def link():

@@ -109,8 +109,8 @@ def _reach_back(gaps: list[str], index: int, cue: re.Match[str]) -> Iterator[int
 def _reach_forward(gaps: list[str], index: int, mention: Mention) -> Iterator[int]:
     """`gaps` starts with the one before `mention`."""
     clause = _NEW_CLAUSE.split(gaps[0])[-1]
-    is_earlier = _EARLIER.search(clause) and mention.keys.isdisjoint({"prior_infarct", "acute_mi"})
-    if not (cue := _ENDS_NEXT.search(clause) or _DENIES_NEXT.search(clause) or is_earlier):
+    earlier = _EARLIER.search(clause) if mention.keys.isdisjoint({"prior_infarct", "acute_mi"}) else None
+    if not (cue := _ENDS_NEXT.search(clause) or _DENIES_NEXT.search(clause) or earlier):
         return
     if len(clause[cue.end() :].split()) > _LONGEST_GAP or re.search(r"previously (?:noted|seen)", clause):
         return
