@@ -29,14 +29,29 @@ _UNIT_PREFIXES = {"milli": "m", "micro": "u", "nano": "n", "µ": "u", "μ": "u"}
 _EXTRA_LEADS = ("V7", "V8", "V9", "V2R", "V3R", "V4R", "V5R", "V6R", "MLI", "MLII", "MLIII")
 _CANONICAL = {name.lower(): name for name in STANDARD_LEADS + _EXTRA_LEADS}
 _CANONICAL |= {"di": "I", "dii": "II", "diii": "III"}
+_CHEST_ELECTRODES = {f"c{name[1:].lower()}": name for name in _CANONICAL.values() if name.startswith("V")}
 _LEAD_PREFIX = re.compile(r"^(?:mdc_ecg_lead|ecg|ekg|lead)[\s_:-]*(?:lead[\s_:-]*)?")
+_LEAD_SUFFIX = re.compile(r"\s*(?:\(einthoven\)|-\s*(?:ref|wct|le))$")
+# A hyphen is a minus unless it joins two words, as in "ECG-aVR" and "ECG - aVR".
+_INVERTED_AVR = re.compile(
+    r"(?:^[-−–]\s*|[\s_:(-][-−–]\)?\s*?(?<!\s-\s)|(?:neg|inv|minus)[a-z]*[\s_.]*)avr$"
+    r"|avr[\s_]*\(?(?:neg|inv)[a-z]*\)?$"
+)
+#: aVR upside down, as the Cabrera sequence shows it.
+MINUS_AVR = "-aVR"
 
 
 @lru_cache(maxsize=1024)
 def canonical_lead(name: str) -> str:
     """Return the usual spelling of a lead ("AVR" and "Lead aVR" give "aVR"); unknown names are kept."""
-    key = _LEAD_PREFIX.sub("", name.strip().lower())
-    return _CANONICAL.get(key.removesuffix("(einthoven)").strip(), name.strip())
+    key = _LEAD_SUFFIX.sub("", name.strip().lower())
+    if _INVERTED_AVR.search(key):
+        return MINUS_AVR
+    key, is_called_a_lead = _LEAD_PREFIX.subn("", key)
+    # A bare C3 may as well be on the scalp.
+    if is_called_a_lead and key in _CHEST_ELECTRODES:
+        return _CHEST_ELECTRODES[key]
+    return _CANONICAL.get(key, name.strip())
 
 
 @lru_cache(maxsize=64)
@@ -60,7 +75,7 @@ class ECG:
     fs
         Sampling rate in Hz.
     leads
-        One name per lead, in the order of `signal`.
+        One name per lead, in the order of `signal`. A lead called "-aVR" is negated and becomes aVR.
     units
         The unit of `signal`. The stored signal is always in millivolts.
     age, sex, time
@@ -99,6 +114,9 @@ class ECG:
         if sex not in ("M", "F", None):
             raise SignalError(f"sex must be 'M', 'F' or None, not {sex!r}")
         self.signal = _as_millivolts(signal, len(self.leads), millivolts_per(units))
+        if MINUS_AVR in self.leads and "aVR" not in self.leads:
+            self.signal[:, self.leads.index(MINUS_AVR)] *= -1
+            self.leads = tuple("aVR" if name == MINUS_AVR else name for name in self.leads)
         self.fs = float(fs)
         self.age, self.sex, self.time = age, sex, time
         self.measurements = dict(measurements or {})

@@ -1,4 +1,4 @@
-"""Which of a file's channels are ECG leads."""
+"""What a channel's label and unit say about it."""
 
 from __future__ import annotations
 
@@ -6,8 +6,13 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from ecgai.ecg import canonical_lead, millivolts_per
+from ecgai.ecg import MINUS_AVR, canonical_lead, millivolts_per
 from ecgai.errors import ReadError, SignalError
+
+#: SCP-ECG, DICOM and MFER number these leads alike.
+LEAD_CODES = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF", 65: MINUS_AVR, 66: "V8", 67: "V9"}
+LEAD_CODES |= {n + 2: f"V{n}" for n in range(1, 8)} | {n + 8: f"V{n}R" for n in range(2, 8)}
+LEAD_CODES |= {16: "X", 17: "Y", 18: "Z", 19: "CC5", 20: "CM5"}
 
 _LEAD = re.compile(r"I{1,3}|-?aV[RLF]|V[1-9]R?|MLI{1,3}")
 _OTHER_ECG = re.compile(r"e[ck]g|^lead|^(?:v|v?[xyz]|mcl\d?|m[lv]\d|c[cms]\d+|d\d|[ae][si])$", re.IGNORECASE)
@@ -16,9 +21,12 @@ _ABOUT_ECG = re.compile(
 )
 _NOT_ECG = re.compile(
     r"e[emo]g|resp|pleth|ppg|sp[o0]2|sao2|flow|snore|thor|abdo|temp|acc|marker|event|status|annot"
-    r"|^(?:abp|art|bp|cvp|pap|icp|co2|hr|pulse|fp[12z]|[fcpo]z)\b",
+    r"|^(?:abp|art|bp|cvp|pap|icp|co2|hr|pulse|[lr]oc|chin|eda|gsr)\b",
     re.IGNORECASE,
 )
+#: The electrodes of the 10-10 system, alone or against a reference.
+_SCALP = re.compile(r"(?:fp|af|f[ct]?|cp?|tp?|po?|o)(?:\d|10|z)(?:\W.*|[am][12])?", re.IGNORECASE)
+_CHEST_ELECTRODE = re.compile(r"C[1-9]R?", re.IGNORECASE)
 
 
 @lru_cache(256)
@@ -41,21 +49,22 @@ def is_voltage(unit: str) -> bool:
     return True
 
 
-def ecg_channels(labels: Sequence[str], units: Sequence[str]) -> list[int]:
-    """Return the channels named as ECG or, if none is, those that nothing marks as another signal."""
-    named = [i for i, label in enumerate(labels) if names_an_ecg(label)]
-    if named:
-        return (
-            [i for i in named if is_voltage(units[i])] if any(is_voltage(units[i]) for i in named) else named
-        )
-    possible = [
-        i
-        for i, (label, unit) in enumerate(zip(labels, units, strict=True))
-        if (not unit or is_voltage(unit)) and not _NOT_ECG.search(label)
-    ]
-    if not possible:
-        raise ReadError(f"no channel is an ECG; the file has {listing(labels) or 'none'}")
-    return possible
+def names_another_signal(label: str) -> bool:
+    return bool(_NOT_ECG.search(label) or _SCALP.fullmatch(label))
+
+
+def with_chest_leads(labels: Sequence[str], *, are_leads: bool = False) -> list[str]:
+    """Write C1 to C6, as European carts call the chest leads, V1 to V6, unless they may be an EEG's."""
+    chest = {label for label in labels if _CHEST_ELECTRODE.fullmatch(label)}
+    if not chest:
+        return list(labels)
+    others = [label for label in labels if label not in chest]
+    # C3 and C4 are the two that every sleep study has.
+    is_central = {label.upper() for label in chest} <= {"C3", "C4"}
+    has_company = len(chest) == 6 or sum(map(names_a_lead, others)) > (2 if is_central else 0)
+    if are_leads or (has_company and not any(map(_SCALP.fullmatch, others))):
+        return [canonical_lead(f"lead {label}") if label in chest else label for label in labels]
+    return list(labels)
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -14,10 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.ecg import ECG, STANDARD_LEADS, canonical_lead, millivolts_per
-from ecgai.errors import EcgaiError, ReadError, SignalError
+from ecgai.errors import ReadError, SignalError
 from ecgai.io import limits
-from ecgai.io.channels import distinct, ecg_channels, is_voltage, listing, names_a_lead, names_an_ecg
+from ecgai.io.channel_choice import Choice
+from ecgai.io.channels import distinct, is_voltage, listing, with_chest_leads
 from ecgai.io.formats import load
+from ecgai.io.formats.library import naming
 from ecgai.io.stored import Stored, per_channel
 from ecgai.signal.leads import derive_limb_leads
 from ecgai.signal.plausibility import plausibility_warnings
@@ -32,6 +33,8 @@ def read(
     fs: float | None = None,
     units: str | None = None,
     leads: Sequence[str] | None = None,
+    channel: str | int | Sequence[str | int] | None = None,
+    override_units: str | None = None,
 ) -> ECG:
     """Read an ECG file of any supported format, which is recognised by its content.
 
@@ -43,6 +46,11 @@ def read(
         The rate in Hz, the unit ("V", "mV" or "uV") and the leads in stored order ("standard" stands for
         I, II, III, aVR, aVL, aVF, V1-V6), for files that do not state them. What a file states is kept, and
         a warning says so if it differs, so one set of options can serve a folder of mixed formats.
+    channel
+        The channel or channels to read, by name or by number from 1. By default they are those labelled as
+        ECG or, if none is, those that beat like one.
+    override_units
+        The true unit of a file that states a wrong one.
 
     Returns
     -------
@@ -54,7 +62,9 @@ def read(
     ReadError
         If the file is missing, damaged, not an ECG, or needs an option that was not given.
     """
-    recording = open_recording(path, fs=fs, units=units, leads=leads)
+    recording = open_recording(
+        path, fs=fs, units=units, leads=leads, channel=channel, override_units=override_units
+    )
     ecg = recording._stretch(0, recording.n_samples)
     ecg.warnings = recording._judge(ecg)
     return ecg
@@ -66,14 +76,20 @@ def open_recording(
     fs: float | None = None,
     units: str | None = None,
     leads: Sequence[str] | None = None,
+    channel: str | int | Sequence[str | int] | None = None,
+    override_units: str | None = None,
 ) -> Recording:
     """Open an ECG file to read it a stretch at a time. The arguments and errors are those of `read`.
 
-    WFDB, EDF, ``.npy`` and HDF5 files stay on disk, whatever their length; other formats are loaded whole.
+    WFDB, EDF, BDF, ISHNE, ``.npy`` and HDF5 files stay on disk, whatever their length; other formats are
+    loaded whole.
     """
     source = os.fspath(path)
-    with _naming(source):
-        return Recording(source, load(Path(source)), fs, units, _lead_names(leads))
+    with naming(source):
+        stored = load(Path(source))
+        _require_size(stored)
+        choice = Choice(stored, fs, _lead_names(leads), _words(channel))
+        return Recording(source, stored, choice, fs, units, override_units)
 
 
 class Recording:
@@ -81,37 +97,30 @@ class Recording:
 
     Attributes
     ----------
-    fs, leads, n_samples, source, format
-        As on `ECG`.
+    fs, leads, n_samples, source, format, age, sex, time
+        As on `ECG`. The last three may be set, and every stretch then carries them.
     """
 
     def __init__(
-        self, source: str, stored: Stored, fs: float | None, units: str | None, leads: list[str]
+        self,
+        source: str,
+        stored: Stored,
+        choice: Choice,
+        fs: float | None,
+        units: str | None,
+        override_units: str | None,
     ) -> None:
-        self.source, self.format, self.n_samples = source, stored.format, stored.n_samples
-        self._stored = stored
-        self._notes: list[str] = []
-        if stored.n_samples == 0:
+        self.source, self.format, self.n_samples = source, stored.format, stored.length(choice.channels[0])
+        self.age, self.sex, self.time = stored.age, stored.sex, stored.time
+        self._stored, self._notes, self._wanted = stored, choice.notes, choice.wanted
+        _require_options(stored, choice, fs, override_units or units)
+        names = choice.names()
+        if not names:
             raise ReadError("the file holds no samples")
-        if stored.n_samples > limits.MAX_SAMPLES or len(stored.labels) > limits.MAX_CHANNELS:
-            raise ReadError(
-                f"{stored.n_samples:,} samples of {len(stored.labels):,} channels are past the limit of "
-                f"{limits.MAX_SAMPLES:,} samples and {limits.MAX_CHANNELS} channels"
-            )
-        channels = ecg_channels(stored.labels, stored.units)
-        if others := [label for i, label in enumerate(stored.labels) if i not in channels and label]:
-            self._notes.append(f"left out as not ECG leads in a voltage: {listing(others)}")
-        self._require_options(channels, fs, units, leads)
-        names = self._settle_names(channels, leads)
-        if empty := [name for i, name in names.items() if i in stored.empty]:
-            self._notes.append(f"left out because they have no samples: {listing(empty)}")
-        self._channels = [i for i in names if i not in stored.empty]
-        if not self._channels:
-            raise ReadError("the file holds no samples")
-        self._names = distinct([names[i] for i in self._channels])
+        self._channels, self._names = list(names), distinct(list(names.values()))
         self.fs = self._settle_rate(fs)
-        self._to_mv = self._settle_units(units)
-        self.leads = _with_derived_leads(tuple(self._names))
+        self._to_mv = self._override_units(override_units) if override_units else self._settle_units(units)
+        self.leads = tuple(self._wanted) or _with_derived_leads(tuple(self._names))
 
     @property
     def duration_s(self) -> float:
@@ -158,20 +167,21 @@ class Recording:
 
     def _stretch(self, start: int, stop: int) -> ECG:
         stored = self._stored
-        with _naming(self.source):
+        with naming(self.source):
             ecg = ECG(
                 self._millivolts(start, stop),
                 self.fs,
                 self._names,
-                age=stored.age,
-                sex=stored.sex,
-                time=stored.time,
+                age=self.age,
+                sex=self.sex,
+                time=self.time,
                 measurements=stored.measurements,
                 statements=stored.statements,
                 source=self.source,
                 format=self.format,
             )
-            return derive_limb_leads(ecg)
+            ecg = derive_limb_leads(ecg)
+            return ecg.select(self._wanted) if self._wanted else ecg
 
     def _millivolts(self, start: int, stop: int) -> NDArray[np.float32]:
         if (stop - start) * len(self.leads) > limits.MAX_VALUES_IN_MEMORY:
@@ -179,59 +189,18 @@ class Recording:
                 f"{stop - start:,} samples of {len(self.leads)} leads are too many to hold at once; "
                 "read a stretch at a time with ecgai.io.open_recording"
             )
-        n_stored = len(self._stored.labels)
-        columns = slice(None) if len(self._channels) == n_stored else self._channels
         signal = np.empty((stop - start, len(self._channels)), np.float32)
-        step = _BLOCK_VALUES // n_stored
+        step = _BLOCK_VALUES // len(self._stored.labels)
         for first in range(start, stop, step):
             last = min(first + step, stop)
-            block = self._stored.fetch(first, last)
+            block = self._stored.fetch(first, last, self._channels)
             if len(block) != last - first:
                 raise ReadError("the file is truncated: it holds fewer samples than it claims")
-            np.multiply(block[:, columns], self._to_mv, out=signal[first - start : last - start])
+            np.multiply(block, self._to_mv, out=signal[first - start : last - start])
         return signal
 
-    def _require_options(
-        self, channels: list[int], fs: float | None, units: str | None, leads: list[str]
-    ) -> None:
-        stored = self._stored
-        missing = {}
-        if stored.fs is None and fs is None:
-            missing["sampling rate"] = "--fs (in Hz)"
-        if units is None and not all(is_voltage(stored.units[i]) for i in channels):
-            missing["voltage unit"] = "--units (V, mV or uV)"
-        recorded = [i for i in channels if i not in stored.empty]
-        if not leads and len(recorded) > 1 and not all(stored.labels[i] for i in recorded):
-            missing["lead order"] = f"--leads ({len(recorded)} names in stored order, such as I,II,...)"
-        if missing:
-            raise ReadError(
-                f"the file does not state its {' or '.join(missing)}; give {', '.join(missing.values())}"
-            )
-
-    def _settle_names(self, channels: list[int], given: list[str]) -> dict[int, str]:
-        stored = self._stored
-        stated = {i: canonical_lead(stored.labels[i]) for i in channels}
-        recorded = [i for i in channels if i not in stored.empty]
-        if given and not any(names_a_lead(name) for name in stated.values()):
-            # Names may count the empty columns or not.
-            if len(given) == len(recorded):
-                return dict(zip(recorded, given, strict=True))
-            if len(given) <= len(channels) and set(recorded) <= set(channels[: len(given)]):
-                return dict(zip(channels, given, strict=False))
-            if not all(stated[i] for i in recorded):
-                raise ReadError(f"--leads names {len(given)} leads, but the file has {len(recorded)}")
-        if given and given not in (list(stated.values()), [stated[i] for i in recorded]):
-            self._notes.append(
-                f"--leads was not used: the file names its leads {listing(list(stated.values()))}"
-            )
-        if any(stated.values()) and not any(names_an_ecg(name) for name in stated.values()):
-            self._notes.append(
-                f"nothing marks {listing(list(stated.values()))} as an ECG; --leads names leads"
-            )
-        return {i: name or "ECG" for i, name in stated.items() if name or i in recorded}
-
     def _settle_rate(self, given: float | None) -> float:
-        stated = self._stored.fs
+        stated = self._stored.rate(self._channels[0])
         fs = given if stated is None else stated
         if fs is None or not limits.MIN_FS <= fs <= limits.MAX_FS:
             raise ReadError(
@@ -245,13 +214,53 @@ class Recording:
         stated = [self._stored.units[i] for i in self._channels]
         factors = {unit: millivolts_per(unit if is_voltage(unit) else given or "") for unit in set(stated)}
         if given is not None and any(factor != millivolts_per(given) for factor in factors.values()):
-            self._notes.append(f"--units {given} was not used: the file states its own scale")
+            self._notes.append(
+                f"--units {given} was not used: the file states its own scale (see --override-units)"
+            )
         if odd := sorted({unit for unit in stated if unit and not is_voltage(unit)}):
             self._notes.append(f"the file's unit, {listing(odd)}, is not a voltage; it was taken as {given}")
         return per_channel([factors[unit] for unit in stated])
 
+    def _override_units(self, given: str) -> NDArray[np.float32]:
+        stored = self._stored
+        factor = millivolts_per(given)
+        if stored.converted_from == "":
+            self._notes.append(f"--override-units {given} was not used: this format fixes its unit")
+            return self._settle_units(None)
+        stated = {stored.converted_from or stored.units[i] for i in self._channels} - {""}
+        if wrong := sorted(unit for unit in stated if not is_voltage(unit) or millivolts_per(unit) != factor):
+            self._notes.append(f"the file's unit, {listing(wrong)}, was overruled and taken as {given}")
+        return per_channel([factor / millivolts_per(stored.converted_from or "mV")])
+
     def __repr__(self) -> str:
         return f"<Recording {self.duration_s:g} s at {self.fs:g} Hz, leads {' '.join(self.leads)}>"
+
+
+def _require_size(stored: Stored) -> None:
+    if stored.n_samples == 0 or not stored.labels:
+        raise ReadError("the file holds no samples")
+    n_samples = stored.n_samples * max(stored.per_frame, default=1)
+    if n_samples > limits.MAX_SAMPLES or len(stored.labels) > limits.MAX_CHANNELS:
+        raise ReadError(
+            f"{n_samples:,} samples of {len(stored.labels):,} channels are past the limit of "
+            f"{limits.MAX_SAMPLES:,} samples and {limits.MAX_CHANNELS} channels"
+        )
+
+
+def _require_options(stored: Stored, choice: Choice, fs: float | None, units: str | None) -> None:
+    missing = {}
+    if stored.fs is None and fs is None:
+        missing["sampling rate"] = "--fs (in Hz)"
+    if units is None and not all(is_voltage(stored.units[i]) for i in choice.channels):
+        missing["voltage unit"] = "--units (V, mV or uV)"
+    if choice.needs_names:
+        missing["lead order"] = (
+            f"--leads ({len(choice.recorded)} names in stored order, such as I,II,...) or --channel"
+        )
+    if missing:
+        raise ReadError(
+            f"the file does not state its {' or '.join(missing)}; give {', '.join(missing.values())}"
+        )
 
 
 @lru_cache(256)
@@ -259,22 +268,13 @@ def _with_derived_leads(names: tuple[str, ...]) -> tuple[str, ...]:
     return derive_limb_leads(ECG(np.zeros((1, len(names))), 1, names)).leads
 
 
-def _lead_names(leads: Sequence[str] | None) -> list[str]:
-    if leads is None:
+def _words(option: str | int | Sequence[str | int] | None) -> list[str]:
+    if option is None:
         return []
-    given = re.split("[,;]", leads) if isinstance(leads, str) else leads
-    names = [canonical_lead(name) for name in given if name.strip()]
+    given = re.split("[,;]", str(option)) if isinstance(option, str | int) else map(str, option)
+    return [word.strip() for word in given if word.strip()]
+
+
+def _lead_names(leads: Sequence[str] | None) -> list[str]:
+    names = [canonical_lead(name) for name in with_chest_leads(_words(leads), are_leads=True)]
     return list(STANDARD_LEADS) if [name.lower() for name in names] == ["standard"] else names
-
-
-@contextmanager
-def _naming(source: str) -> Iterator[None]:
-    """Put the file's name in front of whatever goes wrong, on one line."""
-    try:
-        # A damaged gain overflows to infinity, which ECG turns into NaN and the checks report.
-        with np.errstate(over="ignore", invalid="ignore"):
-            yield
-    except EcgaiError as error:
-        raise ReadError(f"{source}: {' '.join(str(error).split())}") from error.__cause__
-    except OSError as error:
-        raise ReadError(f"{source}: {(error.strerror or 'the file cannot be read').lower()}") from error

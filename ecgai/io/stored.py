@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,38 +15,71 @@ from numpy.typing import DTypeLike, NDArray
 from ecgai.errors import ReadError
 from ecgai.io.limits import MAX_VALUES_IN_MEMORY
 
-#: (start, stop) -> samples × channels, in each channel's unit.
-Fetch = Callable[[int, int], NDArray]
+#: (start, stop, channels of one rate) -> samples × those channels, in each channel's unit.
+Fetch = Callable[[int, int, Sequence[int]], NDArray]
 
 
-@dataclass
-class Stored:
-    """An empty label or unit, or a rate of None, is something that the file does not say."""
+@dataclass(kw_only=True)
+class About:
+    """What a file says beside its samples."""
 
-    format: str
-    fetch: Fetch
-    n_samples: int
-    labels: Sequence[str]
-    units: Sequence[str]
-    fs: float | None
-    #: Channels with no sample at all, such as the unused columns of a CSV file.
-    empty: Sequence[int] = ()
+    #: For `read_identity` alone. It is never copied to an ECG.
+    patient_id: str = field(default="", repr=False)
     age: float | None = None
     sex: Literal["M", "F"] | None = None
     time: datetime | None = None
     measurements: Mapping[str, float] = field(default_factory=dict)
     statements: Sequence[str] = ()
+
+
+@dataclass
+class Stored(About):
+    """An empty label or unit, or a rate of None, is something that the file does not say."""
+
+    format: str
+    fetch: Fetch
+    #: Where `per_frame` is given, these two count frames.
+    n_samples: int
+    labels: Sequence[str]
+    units: Sequence[str]
+    fs: float | None
+    #: Each channel's samples in one frame, for formats whose channels may differ in rate.
+    per_frame: Sequence[int] = ()
+    #: Channels with no sample at all, such as the unused columns of a CSV file.
+    empty: Sequence[int] = ()
+    #: What --channel may call the channels, but no result may show: a line above the samples can be a name.
+    headings: Sequence[str] = field(default=(), repr=False)
+    #: Set by a reader that has converted the samples: the unit that the file stated, or "" if its format
+    #: allows no other.
+    converted_from: str | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def rate(self, channel: int) -> float | None:
+        if self.fs is None or not self.per_frame:
+            return self.fs
+        return round(self.fs * self.per_frame[channel], 6)
+
+    def length(self, channel: int) -> int:
+        return self.n_samples * (self.per_frame[channel] if self.per_frame else 1)
+
+
+def columns(samples: NDArray, channels: Sequence[int]) -> NDArray:
+    """Take these columns, without a copy if they are all."""
+    return samples if list(channels) == list(range(samples.shape[1])) else samples[:, channels]
 
 
 def from_array(format: str, samples: NDArray, labels: Sequence[str], unit: str, fs: float | None) -> Stored:
     """Wrap samples × channels that are already in memory."""
-    return Stored(
-        format, lambda start, stop: samples[start:stop], len(samples), labels, [unit] * len(labels), fs
-    )
+
+    def fetch(start: int, stop: int, channels: Sequence[int]) -> NDArray:
+        return columns(samples[start:stop], channels)
+
+    return Stored(format, fetch, len(samples), labels, [unit] * len(labels), fs)
 
 
-def from_strips(format: str, strips: Sequence[tuple[str, int, NDArray]], fs: float) -> Stored:
+def from_strips(
+    format: str, strips: Sequence[tuple[str, int, NDArray]], fs: float, converted_from: str = ""
+) -> Stored:
     """Lay strips of (lead, first sample, millivolts) on one time axis, with NaN where a lead has none."""
     if not any(len(samples) for _, _, samples in strips):
         raise ReadError("the file holds no samples")
@@ -62,7 +96,9 @@ def from_strips(format: str, strips: Sequence[tuple[str, int, NDArray]], fs: flo
         if len(samples) and not np.isnan(slot).any() and not np.allclose(slot, samples, equal_nan=True):
             raise ReadError(f"lead {lead} is stored twice for the same time, with different samples")
         slot[:] = samples
-    return from_array(format, signal, labels, "mV", fs)
+    stored = from_array(format, signal, labels, "mV", fs)
+    stored.converted_from = converted_from
+    return stored
 
 
 def per_channel(values: Sequence[float], dtype: DTypeLike = np.float32) -> NDArray:
@@ -76,7 +112,7 @@ def number(text: object) -> float | None:
         value = float(str(text).replace(",", "."))
     except ValueError:
         return None
-    return value if np.isfinite(value) else None
+    return value if math.isfinite(value) else None
 
 
 def positive(text: object, what: str) -> float:

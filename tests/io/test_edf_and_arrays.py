@@ -16,7 +16,7 @@ def test_edf_takes_the_ecg_out_of_a_sleep_study(signal, tmp_path):
     eeg = edfio.EdfSignal(np.sin(np.arange(2000)), 500, label="EEG Fpz-Cz", physical_dimension="uV")
     ecg = read(write_edf(tmp_path, signal, extra=[eeg]))
     assert_allclose(ecg.signal, signal, atol=1e-5)
-    assert ecg.warnings == ("left out as not ECG leads at 250 Hz: EEG Fpz-Cz",)
+    assert ecg.warnings == ("left out as not ECG leads: EEG Fpz-Cz",)
     edfio.Edf([eeg]).write(tmp_path / "eeg.edf")
     with pytest.raises(ReadError, match="no channel is an ECG"):
         read(tmp_path / "eeg.edf")

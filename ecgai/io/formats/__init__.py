@@ -5,17 +5,26 @@ from __future__ import annotations
 import re
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from ecgai.errors import ReadError
 from ecgai.io.encoding import decode, is_binary
-from ecgai.io.stored import Stored
+from ecgai.io.stored import About, Stored
 
 SNIFFED_BYTES = 16_384
+#: Files named like this are inputs whatever they hold, so that a damaged one is reported.
+ECG_SUFFIXES = frozenset(
+    {
+        *(".hea", ".xml", ".dcm", ".dicom", ".edf", ".bdf", ".scp", ".mwf", ".mfer", ".ishne"),
+        *(".npy", ".npz", ".h5", ".hdf5", ".hdf"),
+    }
+)
 
 _MAGIC = {
     b"\x93NUMPY": "arrays",
     b"\x89HDF\r\n\x1a\n": "arrays",
     b"PAR1": "sheets",
+    b"\xffBIOSEMI": "edf",
 }
 _XML_ROOTS = {
     "RestingECG": "muse",
@@ -29,7 +38,6 @@ _UNSUPPORTED = {
     b"\xff\xd8\xff": "an image holds a picture of an ECG, not its samples",
     b"\x1f\x8b": "the file is compressed; unpack it first",
     b"PK\x03\x04": "the file is a zip archive; unpack it first",
-    b"\xffBIOSEMI": "BDF is not supported; convert it to EDF",
     b"ISHNE1.0": "ISHNE is not supported; convert it to WFDB or EDF",
     b"\xd0\xcf\x11\xe0": "old Office files are not supported; save it as .xlsx or CSV",
 }
@@ -66,17 +74,29 @@ def sniff(path: Path, start: bytes) -> str | None:
 
 
 def load(path: Path) -> Stored:
+    reader, path = _reader(path)
+    return reader.load(path)
+
+
+def describe(path: Path) -> About:
+    """Return what a file says beside its samples. A reader that decodes them all offers a shorter way."""
+    reader, path = _reader(path)
+    return getattr(reader, "describe", reader.load)(path)
+
+
+def _reader(path: Path) -> tuple[ModuleType, Path]:
+    """Return the module that reads the recording, and the file to give it."""
     if path.is_dir():
         raise ReadError("this is a folder, not an ECG file")
     if not path.exists():
         if (header := path.with_name(f"{path.name}.hea")).is_file():
-            return load(header)
+            return _reader(header)
         raise ReadError("no such file")
     if not path.is_file():
         raise ReadError("this is not a regular file")
     is_wfdb_signal = path.suffix.lower() in (".dat", ".mat")
     if is_wfdb_signal and path.with_suffix(".hea").is_file():
-        return load(path.with_suffix(".hea"))
+        return _reader(path.with_suffix(".hea"))
     with path.open("rb") as file:
         start = file.read(SNIFFED_BYTES)
     if not start:
@@ -93,4 +113,4 @@ def load(path: Path) -> Stored:
         raise ReadError(
             reasons[0] if reasons else "not an ECG file of any known format, or its start is damaged"
         )
-    return import_module(f"{__name__}.{module}").load(path)
+    return import_module(f"{__name__}.{module}"), path

@@ -12,7 +12,7 @@ from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io.demographics import age_at, parse_sex, parse_timestamp
 from ecgai.io.formats.xml_tree import attribute, parse, text
-from ecgai.io.stored import Stored, cart_measurements, from_strips, number, parse_samples, positive
+from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, parse_samples, positive
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _MEASUREMENTS = {
@@ -32,22 +32,39 @@ _MEASUREMENTS = {
 
 def load(path: Path) -> Stored:
     root = parse(path)
-    rhythms = [s for s in root.findall("component/series") if _code(s) != "REPRESENTATIVE_BEAT"]
+    rhythms = _rhythms(root)
     if not rhythms:
         raise ReadError("the aECG file has no rhythm series (a representative beat is not a recording)")
     series = rhythms[0]
     stored = _signal(series)
     if len(rhythms) > 1:
         stored.warnings.append(f"the file holds {len(rhythms)} rhythm series; only the first was read")
-    places = [(part, f"effectiveTime{tag}") for part in (series, root) for tag in ("/low", "/center", "")]
-    stored.time = next(filter(None, (parse_timestamp(attribute(*place, "value")) for place in places)), None)
-    person = root.find(".//subjectDemographicPerson")
-    stored.age = age_at(parse_timestamp(attribute(person, "birthTime", "value")), stored.time)
-    stored.sex = parse_sex(attribute(person, "administrativeGenderCode", "code"))
+    _describe(root, stored)
     stored.measurements = _measurements(series)
-    notes = [note for note in series.iter("annotation") if _code(note) == "MDC_ECG_INTERPRETATION_STATEMENT"]
-    stored.statements = list(dict.fromkeys(filter(None, (text(note, "value") for note in notes))))
     return stored
+
+
+def describe(path: Path) -> About:
+    _describe(parse(path), about := About())
+    return about
+
+
+def _describe(root: Element, about: About) -> None:
+    parts = [*_rhythms(root)[:1], root]
+    places = [(part, f"effectiveTime{tag}") for part in parts for tag in ("/low", "/center", "")]
+    about.time = next(filter(None, (parse_timestamp(attribute(*place, "value")) for place in places)), None)
+    about.patient_id = attribute(root, ".//trialSubject/id", "extension")
+    person = root.find(".//subjectDemographicPerson")
+    about.age = age_at(parse_timestamp(attribute(person, "birthTime", "value")), about.time)
+    about.sex = parse_sex(attribute(person, "administrativeGenderCode", "code"))
+    notes = [
+        note for note in parts[0].iter("annotation") if _code(note) == "MDC_ECG_INTERPRETATION_STATEMENT"
+    ]
+    about.statements = list(dict.fromkeys(filter(None, (text(note, "value") for note in notes))))
+
+
+def _rhythms(root: Element) -> list[Element]:
+    return [series for series in root.findall("component/series") if _code(series) != "REPRESENTATIVE_BEAT"]
 
 
 def _code(element: Element) -> str:
@@ -74,7 +91,8 @@ def _signal(series: Element) -> Stored:
         raise ReadError("the aECG file's sequence sets differ in sampling rate or kind of clock")
     fs = round(1 / steps.pop(), 6)
     first = leads[0][1]
-    return from_strips("aecg", [(name, round(_lag(first, clock) * fs), mv) for name, clock, mv in leads], fs)
+    strips = [(name, round(_lag(first, clock) * fs), mv) for name, clock, mv in leads]
+    return from_strips("aecg", strips, fs, attribute(series, "component/sequenceSet//scale", "unit"))
 
 
 def _seconds(element: Element, path: str) -> float | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,7 +16,7 @@ from ecgai.errors import ReadError
 from ecgai.io import limits
 from ecgai.io.channels import listing
 from ecgai.io.formats.library import parsing
-from ecgai.io.stored import Stored, positive
+from ecgai.io.stored import Stored, columns, positive
 
 _SIGNAL_NAMES = ("ecg", "signal", "signals", "tracings", "waveform", "data")
 _FACTS = {
@@ -175,11 +175,11 @@ def _stored(format: str, shape: Shape, take: Callable[[tuple], NDArray], facts: 
     time_axis = max(axes, key=lambda axis: shape[axis])
     n_channels = math.prod(shape) // shape[time_axis]
 
-    def fetch(start: int, stop: int) -> NDArray:
+    def fetch(start: int, stop: int, channels: Sequence[int]) -> NDArray:
         index = [slice(None) if axis in axes else 0 for axis in range(len(shape))]
         index[time_axis] = slice(start, stop)
         block = take(tuple(index))
-        return block.reshape(-1, n_channels) if time_axis == axes[0] else block.T
+        return columns(block.reshape(-1, n_channels) if time_axis == axes[0] else block.T, channels)
 
     fs, units, leads = (
         _words(next((facts[n] for n in names if n in facts), [])) for names in _FACTS.values()

@@ -10,7 +10,7 @@ from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex
 from ecgai.io.formats.xml_tree import attribute, parse, text
-from ecgai.io.stored import Stored, cart_measurements, from_strips, number, parse_samples, positive
+from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, parse_samples, positive
 
 _MEASUREMENTS = {
     "heart_rate_bpm": "VentricularRate",
@@ -44,19 +44,29 @@ def load(path: Path) -> Stored:
                 f"lead {lead} is truncated or damaged: {len(samples):,} samples are not the count claimed"
             )
         strips.append((lead, 0, samples * per_count))
-    stored = from_strips("cardiosoft", strips, fs)
-    stored.time = _time(root.find("ObservationDateTime"))
-    stored.age = parse_age(
-        text(root, "PatientInfo/Age"), attribute(root, "PatientInfo/Age", "units") or "YEARS"
-    )
-    if stored.age is None:
-        stored.age = age_at(_time(root.find("PatientInfo/BirthDateTime")), stored.time)
-    stored.sex = parse_sex(text(root, "PatientInfo/Gender"))
+    stored = from_strips("cardiosoft", strips, fs, unit)
+    _describe(root, stored)
     measured = root.find("RestingECGMeasurements")
     stored.measurements = cart_measurements({key: text(measured, tag) for key, tag in _MEASUREMENTS.items()})
-    lines = (text(line, ".") for line in root.findall("Interpretation/Diagnosis/DiagnosisText"))
-    stored.statements = [line for line in lines if line]
     return stored
+
+
+def describe(path: Path) -> About:
+    _describe(parse(path), about := About())
+    return about
+
+
+def _describe(root: Element, about: About) -> None:
+    about.patient_id = text(root, "PatientInfo/PID")
+    about.time = _time(root.find("ObservationDateTime"))
+    about.age = parse_age(
+        text(root, "PatientInfo/Age"), attribute(root, "PatientInfo/Age", "units") or "YEARS"
+    )
+    if about.age is None:
+        about.age = age_at(_time(root.find("PatientInfo/BirthDateTime")), about.time)
+    about.sex = parse_sex(text(root, "PatientInfo/Gender"))
+    lines = (text(line, ".") for line in root.findall("Interpretation/Diagnosis/DiagnosisText"))
+    about.statements = [line for line in lines if line]
 
 
 def _time(element: Element | None) -> datetime | None:

@@ -12,19 +12,15 @@ from numpy.typing import NDArray
 from pydicom import Dataset
 from pydicom.filereader import read_file_meta_info
 
-from ecgai.ecg import canonical_lead, millivolts_per
+from ecgai.ecg import MINUS_AVR, canonical_lead, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io import limits
-from ecgai.io.channels import is_voltage, names_a_lead
+from ecgai.io.channels import LEAD_CODES, is_voltage, names_a_lead
 from ecgai.io.demographics import age_at, parse_age, parse_sex, parse_timestamp
 from ecgai.io.formats.library import parsing
-from ecgai.io.stored import Stored, cart_measurements, from_strips, number, positive
+from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, positive
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
-#: SCP-ECG and MDC number the leads alike.
-_LEAD_CODES = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {
-    n + 2: f"V{n}" for n in range(1, 8)
-}
 _MEASUREMENT_CODES = {
     "5.10.2.1-3": "rr_ms",
     "5.13.5-7": "pr_ms",
@@ -54,23 +50,47 @@ _MEASUREMENT_NAMES = {
 
 
 def load(path: Path) -> Stored:
-    limits.require_size(path, limits.MAX_PARSED_BYTES)
     with parsing("DICOM"):
-        _bound_inflation(path)
-        dataset = pydicom.dcmread(path, force=True, stop_before_pixels=True)
+        dataset = _open(path)
         stored = _signal(dataset)
-        stored.time = parse_timestamp(_raw(dataset, "AcquisitionDateTime")) or parse_timestamp(
-            _raw(dataset, "ContentDate") + _raw(dataset, "ContentTime")
-        )
-        age = re.fullmatch(r"(\d+)([DWMY]?)", _raw(dataset, "PatientAge"))
-        birth = parse_timestamp(_raw(dataset, "PatientBirthDate"))
-        stored.age = parse_age(age[1], age[2] or "Y") if age else age_at(birth, stored.time)
-        stored.sex = parse_sex(_raw(dataset, "PatientSex"))
-        annotations = dataset.get("WaveformAnnotationSequence") or []
-        stored.measurements = _measurements(annotations)
-        texts = (str(item.get("UnformattedTextValue") or "") for item in annotations)
-        stored.statements = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
+        _describe(dataset, stored)
+        stored.measurements = _measurements(dataset.get("WaveformAnnotationSequence") or [])
         return stored
+
+
+def describe(path: Path) -> About:
+    with parsing("DICOM"):
+        _describe(_open(path), about := About())
+    return about
+
+
+def _open(path: Path) -> Dataset:
+    limits.require_size(path, limits.MAX_PARSED_BYTES)
+    _bound_inflation(path)
+    return pydicom.dcmread(path, force=True, stop_before_pixels=True)
+
+
+def _describe(dataset: Dataset, about: About) -> None:
+    about.patient_id = _raw(dataset, "PatientID")
+    about.time = parse_timestamp(_raw(dataset, "AcquisitionDateTime")) or parse_timestamp(
+        _raw(dataset, "ContentDate") + _raw(dataset, "ContentTime")
+    )
+    age = re.fullmatch(r"(\d+)([DWMY]?)", _raw(dataset, "PatientAge"))
+    birth = parse_timestamp(_raw(dataset, "PatientBirthDate"))
+    about.age = parse_age(age[1], age[2] or "Y") if age else age_at(birth, about.time)
+    about.sex = parse_sex(_raw(dataset, "PatientSex"))
+    annotations = dataset.get("WaveformAnnotationSequence") or []
+    about.statements = [line for item in annotations for line in _statements(item)]
+
+
+def _statements(annotation: Dataset) -> list[str]:
+    lines = [line.strip() for line in str(annotation.get("UnformattedTextValue") or "").splitlines()]
+    coded = _code(annotation, "ConceptCodeSequence")
+    # An annotation of certain samples is about one beat, not the record.
+    if "TemporalRangeType" not in annotation and not any(lines):
+        is_snomed = coded.get("CodingSchemeDesignator") == "SCT" and coded.get("CodeValue")
+        lines = [f"SNOMED CT {coded.CodeValue}" if is_snomed else str(coded.get("CodeMeaning") or "")]
+    return [line for line in lines if line]
 
 
 def _bound_inflation(path: Path) -> None:
@@ -111,7 +131,9 @@ def _signal(dataset: Dataset) -> Stored:
     fs = positive(longest.get("SamplingFrequency"), "the sampling rate")
     byte_order = ">" if dataset.original_encoding[1] is False else "<"
     usable = [group for group in groups if number(group.get("SamplingFrequency")) == fs]
-    stored = from_strips("dicom", [strip for group in usable for strip in _strips(group, fs, byte_order)], fs)
+    strips = [strip for group in usable for strip in _strips(group, fs, byte_order)]
+    unit = next(filter(is_voltage, map(_unit, longest.ChannelDefinitionSequence)), "")
+    stored = from_strips("dicom", strips, fs, unit)
     if len(usable) < len(groups):
         stored.warnings.append(f"waveforms at a rate other than {fs:g} Hz were left out")
     return stored
@@ -142,7 +164,7 @@ def _strips(group: Dataset, fs: float, byte_order: str) -> list[tuple[str, int, 
     strips = []
     for position, (channel, samples) in enumerate(zip(channels, digital.T, strict=True), 1):
         name = _lead(channel) or f"channel {position}"
-        unit = str(_code(channel, "ChannelSensitivityUnitsSequence").get("CodeValue") or "")
+        unit = _unit(channel)
         if unit and not is_voltage(unit) and not names_a_lead(name):
             continue
         sensitivity = number(channel.get("ChannelSensitivity"))
@@ -171,15 +193,21 @@ def _code(item: Dataset, keyword: str) -> Dataset:
     return (item.get(keyword) or [Dataset()])[0]
 
 
+def _unit(channel: Dataset) -> str:
+    return str(_code(channel, "ChannelSensitivityUnitsSequence").get("CodeValue") or "")
+
+
 def _lead(channel: Dataset) -> str:
     source = _code(channel, "ChannelSourceSequence")
-    code = re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d+)", str(source.get("CodeValue") or ""))
-    if code and int(code[1]) in _LEAD_CODES:
-        return _LEAD_CODES[int(code[1])]
     names = [
         canonical_lead(str(text)) for text in (source.get("CodeMeaning"), channel.get("ChannelLabel")) if text
     ]
-    return next(filter(names_a_lead, names), names[-1] if names else "")
+    code = re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d{1,4})", str(source.get("CodeValue") or ""))
+    coded = LEAD_CODES.get(int(code[1])) if code else None
+    # Some writers keep aVR's code for the inverted lead, and say so only in words.
+    if coded and not (coded == "aVR" and MINUS_AVR in names):
+        return coded
+    return MINUS_AVR if MINUS_AVR in names else next(filter(names_a_lead, names), names[-1] if names else "")
 
 
 def _measurements(annotations: list[Dataset]) -> dict[str, float]:

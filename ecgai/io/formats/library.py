@@ -1,4 +1,4 @@
-"""The boundary around another project's parser."""
+"""The boundaries at which whatever goes wrong with a file becomes a ReadError."""
 
 from __future__ import annotations
 
@@ -6,7 +6,22 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from ecgai.errors import EcgaiError, ReadError
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the file's name in front of whatever goes wrong, on one line."""
+    try:
+        # A damaged gain overflows to infinity, which ECG turns into NaN and the checks report.
+        with np.errstate(over="ignore", invalid="ignore"):
+            yield
+    except EcgaiError as error:
+        raise ReadError(f"{source}: {' '.join(str(error).split())}") from error.__cause__
+    except OSError as error:
+        raise ReadError(f"{source}: {(error.strerror or 'the file cannot be read').lower()}") from error
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex
 from ecgai.io.formats.xml_tree import parse, text
-from ecgai.io.stored import Stored, cart_measurements, from_strips, number, positive
+from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, positive
 
 _MEASUREMENTS = {
     "heart_rate_bpm": "RestingECGMeasurements/VentricularRate",
@@ -55,7 +55,8 @@ def load(path: Path) -> Stored:
     samples = [_millivolts(lead, name) for (lead, _), name in zip(leads, names, strict=True)]
     offsets = [start + (number(text(lead, "LeadTimeOffset")) or 0) for lead, start in leads]
     lengths = [len(strip) for strip in samples]
-    stored = from_strips("muse", list(zip(names, _starts(offsets, lengths, fs), samples, strict=True)), fs)
+    strips = list(zip(names, _starts(offsets, lengths, fs), samples, strict=True))
+    stored = from_strips("muse", strips, fs, text(root, "Waveform/LeadData/LeadAmplitudeUnits") or "uV")
     if not any(offsets) and max(lengths) >= 2 * min(lengths):
         stored.warnings.append("the short leads state no time offset, so all were placed at the start")
     if off := [
@@ -67,16 +68,25 @@ def load(path: Path) -> Stored:
         stored.warnings.append(
             "LeadOffsetFirstSample is set and was not applied: the first samples may be invalid"
         )
-
-    patient, test = root.find("PatientDemographics"), root.find("TestDemographics")
-    stored.time = _time(text(test, "AcquisitionDate"), text(test, "AcquisitionTime"))
-    stored.age = parse_age(text(patient, "PatientAge"), text(patient, "AgeUnits") or "YEARS")
-    if stored.age is None:
-        stored.age = age_at(_time(text(patient, "DateofBirth")), stored.time)
-    stored.sex = parse_sex(text(patient, "Gender"))
+    _describe(root, stored)
     stored.measurements = _measurements(root)
-    stored.statements = _statements(root)
     return stored
+
+
+def describe(path: Path) -> About:
+    _describe(parse(path), about := About())
+    return about
+
+
+def _describe(root: Element, about: About) -> None:
+    patient, test = root.find("PatientDemographics"), root.find("TestDemographics")
+    about.patient_id = text(patient, "PatientID")
+    about.time = _time(text(test, "AcquisitionDate"), text(test, "AcquisitionTime"))
+    about.age = parse_age(text(patient, "PatientAge"), text(patient, "AgeUnits") or "YEARS")
+    if about.age is None:
+        about.age = age_at(_time(text(patient, "DateofBirth")), about.time)
+    about.sex = parse_sex(text(patient, "Gender"))
+    about.statements = _statements(root)
 
 
 def _measurements(root: Element) -> dict[str, float]:

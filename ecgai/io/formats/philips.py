@@ -15,7 +15,7 @@ from ecgai.errors import ReadError
 from ecgai.io.demographics import age_at, parse_age, parse_sex, parse_timestamp
 from ecgai.io.formats.library import parsing
 from ecgai.io.formats.xml_tree import attribute, parse, text
-from ecgai.io.stored import Stored, cart_measurements, from_array, number, positive
+from ecgai.io.stored import About, Stored, cart_measurements, from_array, number, positive
 
 #: Each value's tag in 1.04 and in 1.03.
 _MEASUREMENTS = {
@@ -38,14 +38,7 @@ _MAX_PACKED_CHARACTERS = 2**21
 def load(path: Path) -> Stored:
     root = parse(path)
     stored = _signal(root)
-    stored.time = parse_timestamp(
-        " ".join(attribute(root, "dataacquisition", name) for name in ("date", "time"))
-    )
-    patient = root.find("patient/generalpatientdata")
-    ages = (parse_age(text(patient, f"age/{unit}"), unit) for unit in ("years", "months", "weeks", "days"))
-    from_birth = age_at(parse_timestamp(text(patient, "age/dateofbirth")), stored.time)
-    stored.age = next((age for age in ages if age is not None), from_birth)
-    stored.sex = parse_sex(text(patient, "sex"))
+    _describe(root, stored)
     # An edited record keeps its earlier interpretations, each with its own values, after the current one.
     interpretation = root.find("interpretations/interpretation")
     places = [] if interpretation is None else interpretation.findall("globalmeasurements")
@@ -55,10 +48,29 @@ def load(path: Path) -> Stored:
         for key, tags in _MEASUREMENTS.items()
     }
     stored.measurements = cart_measurements(values)
-    if interpretation is not None:
-        lines = (text(statement, "leftstatement") for statement in interpretation.findall("statement"))
-        stored.statements = [line for line in lines if line]
     return stored
+
+
+def describe(path: Path) -> About:
+    _describe(parse(path), about := About())
+    return about
+
+
+def _describe(root: Element, about: About) -> None:
+    about.time = parse_timestamp(
+        " ".join(attribute(root, "dataacquisition", name) for name in ("date", "time"))
+    )
+    patient = root.find("patient/generalpatientdata")
+    about.patient_id = text(patient, "patientid") or text(patient, "MRN")
+    ages = (parse_age(text(patient, f"age/{unit}"), unit) for unit in ("years", "months", "weeks", "days"))
+    from_birth = age_at(parse_timestamp(text(patient, "age/dateofbirth")), about.time)
+    about.age = next((age for age in ages if age is not None), from_birth)
+    about.sex = parse_sex(text(patient, "sex"))
+    if (interpretation := root.find("interpretations/interpretation")) is not None:
+        lines = (text(statement, "leftstatement") for statement in interpretation.findall("statement"))
+        # The cart's verdict on the whole, such as "- NORMAL ECG -", is not among its statements.
+        verdict = text(interpretation, "severity").strip("- ")
+        about.statements = [line for line in (*lines, verdict) if line]
 
 
 def _signal(root: Element) -> Stored:

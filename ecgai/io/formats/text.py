@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ecgai.errors import ReadError
 from ecgai.io import limits
-from ecgai.io.channels import names_a_lead, names_an_ecg
+from ecgai.io.channels import names_a_lead, names_an_ecg, with_chest_leads
 from ecgai.io.encoding import LEGACY, decode, detect_encoding
 from ecgai.io.formats.text_layout import CLOCK, GAPS, TIME_NAME, Layout, find_layout, split
 from ecgai.io.formats.text_samples import read_rows
@@ -100,6 +100,7 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
         layout.warnings.append(f"{blank_lines:,} blank line(s) were skipped; write NaN for a missing sample")
     fs = _rate(layout, [_clock_rate(rows[:, i], names[i], units[i]) for i in clocks])
     columns = [i for i in range(width) if i not in clocks]
+    headings, names = names, with_chest_leads(names)
     if any(names_an_ecg(names[i]) for i in columns):
         columns = [i for i in columns if names[i] or not empty[i]]
     elif any(_COHORT_NAME.search(name) for name in names):
@@ -116,6 +117,7 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
     samples = (rows[:, columns] / layout.gain).astype(np.float32)
     stored = from_array("apple-watch" if is_apple else format, samples, [names[i] for i in columns], "", fs)
     stored.units = [layout.unit if layout.gain != 1 else units[i] or layout.unit for i in columns]
+    stored.headings = [headings[i] for i in columns]
     stored.empty = np.flatnonzero(empty[columns]).tolist()
     stored.age, stored.sex, stored.time = layout.age, layout.sex, layout.time
     stored.statements, stored.warnings = layout.statements, layout.warnings

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
 from itertools import accumulate, groupby
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from ecgai.io.channels import is_voltage, listing
 from ecgai.io.demographics import parse_age, parse_sex
 from ecgai.io.formats.library import parsing
 from ecgai.io.formats.wfdb_header import Header, Signal, read_header
-from ecgai.io.stored import Stored, per_channel
+from ecgai.io.stored import Stored, columns, per_channel
 
 _DEFAULT_GAIN = 200.0
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3}
@@ -45,26 +46,24 @@ def _open_segment(header: Header) -> Stored:
         warnings.append(f"the header gives no gain for {listing(uncalibrated)}; 200 units per mV are assumed")
     if header.n_samples and any(frames > header.n_samples + 2048 for frames in held):
         warnings.append(f"the header counts {n_samples:,} samples, but the signal file holds {max(held):,}")
-    is_plain = all(s.format in _INVALID and s.per_frame == 1 and not s.skew for s in signals)
-    gains = per_channel([signal.gain or _DEFAULT_GAIN for signal in signals])
-    baselines = per_channel([signal.baseline for signal in signals])
-    invalid = per_channel([_INVALID.get(signal.format, 0) for signal in signals], np.int16)
 
-    def fetch(start: int, stop: int) -> NDArray:
-        if not is_plain:
-            return _decode_with_library(header, start, stop)
-        digital = np.hstack([_decode(header.path.parent, group, start, stop) for group in files])
-        if stop - start == n_samples and (failed := _failed_checksums(signals, digital)):
-            warnings.append(f"the header's checksum fails for {listing(failed)}: the samples may be damaged")
-        physical = np.subtract(digital, baselines, dtype=np.float32)
-        physical /= gains
-        physical[digital == invalid] = np.nan
+    def fetch(start: int, stop: int, channels: Sequence[int]) -> NDArray:
+        wanted = [signals[i] for i in channels]
+        if any(signal.format not in _INVALID or signal.skew for signal in wanted):
+            return _decode_with_library(header, start, stop, channels)
+        digital = _counts(header.path.parent, files, start, stop, channels)
+        if stop - start == n_samples * wanted[0].per_frame and (failed := _failed_checksums(wanted, digital)):
+            warning = f"the header's checksum fails for {listing(failed)}: the samples may be damaged"
+            warnings.append(warning)
+        physical = np.subtract(digital, per_channel([signal.baseline for signal in wanted]), dtype=np.float32)
+        physical /= per_channel([signal.gain or _DEFAULT_GAIN for signal in wanted])
+        physical[digital == per_channel([_INVALID[signal.format] for signal in wanted], np.int16)] = np.nan
         return physical
 
     # Descriptions are optional, and most records that omit them have no leads to name.
     labels = [signal.label or f"signal {position}" for position, signal in enumerate(signals, 1)]
-    units = [signal.unit for signal in signals]
-    return Stored("wfdb", fetch, n_samples, labels, units, header.fs, warnings=warnings)
+    units, per_frame = [signal.unit for signal in signals], [signal.per_frame for signal in signals]
+    return Stored("wfdb", fetch, n_samples, labels, units, header.fs, per_frame, warnings=warnings)
 
 
 def _frames_held(header: Header, group: list[Signal]) -> int | None:
@@ -110,8 +109,27 @@ def _check_matlab_layout(path: Path, group: list[Signal]) -> None:
         raise ReadError(f"{path.name} is not the plain leads × samples matrix that the header describes")
 
 
-def _decode(folder: Path, group: list[Signal], start: int, stop: int) -> NDArray[np.int16]:
-    first, count = start * len(group), (stop - start) * len(group)
+def _counts(
+    folder: Path, files: list[list[Signal]], start: int, stop: int, channels: Sequence[int]
+) -> NDArray[np.int16]:
+    """Return samples × `channels`, which share one rate."""
+    signals = [signal for group in files for signal in group]
+    if len(files) == 1 and all(signal.per_frame == 1 for signal in signals):
+        return columns(_frames(folder, signals, start, stop), channels)
+    per_frame = signals[channels[0]].per_frame
+    first, last = start // per_frame, -(-stop // per_frame)
+    found, position = {}, 0
+    for group in files:
+        if any(position <= i < position + len(group) for i in channels):
+            edges = list(accumulate(signal.per_frame for signal in group))
+            found |= dict(enumerate(np.hsplit(_frames(folder, group, first, last), edges[:-1]), position))
+        position += len(group)
+    return np.column_stack([found[i].ravel() for i in channels])[start % per_frame :][: stop - start]
+
+
+def _frames(folder: Path, group: list[Signal], start: int, stop: int) -> NDArray[np.int16]:
+    width = sum(signal.per_frame for signal in group)
+    first, count = start * width, (stop - start) * width
     with (folder / group[0].file).open("rb") as file:
         if group[0].format == 16:
             file.seek(group[0].offset + 2 * first)
@@ -122,7 +140,7 @@ def _decode(folder: Path, group: list[Signal], start: int, stop: int) -> NDArray
             samples = _unpack_212(file.read(3 * (count // 2 + 2)))[first % 2 :][:count]
     if len(samples) < count:
         raise ReadError(f"{group[0].file} is truncated")
-    return samples.reshape(-1, len(group))
+    return samples.reshape(-1, width)
 
 
 def _unpack_212(data: bytes) -> NDArray[np.int16]:
@@ -142,7 +160,7 @@ def _failed_checksums(signals: list[Signal], digital: NDArray[np.int16]) -> list
     ]
 
 
-def _decode_with_library(header: Header, start: int, stop: int) -> NDArray:
+def _decode_with_library(header: Header, start: int, stop: int, channels: Sequence[int]) -> NDArray:
     import wfdb
 
     if header.path.suffix != ".hea":
@@ -150,10 +168,11 @@ def _decode_with_library(header: Header, start: int, stop: int) -> NDArray:
     # Format 8 stores differences, and the package seeks only in records of a stated length.
     can_seek = header.n_samples and all(signal.format != 8 for signal in header.signals)
     name = str(header.path.absolute().with_suffix(""))
+    per_frame = header.signals[channels[0]].per_frame
+    first, last = (start // per_frame, -(-stop // per_frame)) if can_seek else (0, None)
     with parsing("WFDB"):
-        if can_seek:
-            return wfdb.rdrecord(name, sampfrom=start, sampto=stop).p_signal
-        return wfdb.rdrecord(name).p_signal[start:stop]
+        record = wfdb.rdrecord(name, first, last, list(channels), smooth_frames=False)
+        return np.column_stack(record.e_p_signal)[start - first * per_frame :][: stop - start]
 
 
 def _join_segments(header: Header) -> Stored:
@@ -166,28 +185,42 @@ def _join_segments(header: Header) -> Stored:
     parts = [opened[segment] for segment in header.segments]
     # Segments may differ in their signals, order and units, so each is matched by name.
     units: dict[tuple[str, int], str] = {}
+    per_frame: dict[tuple[str, int], int] = {}
     for part in filter(None, opened.values()):
-        for key, unit in zip(_signal_keys(part), part.units, strict=True):
-            units.setdefault(key, "mV" if is_voltage(unit) else unit)
+        for key, unit, count in zip(_signal_keys(part), part.units, part.per_frame, strict=True):
+            units.setdefault(key, unit)
+            if per_frame.setdefault(key, count) != count:
+                raise ReadError(f"the segments differ in the sampling rate of {key[0]}")
     keys = list(units)
     if starts[-1] > 2**24 + 1000 * sum(part.n_samples for part in opened.values() if part):
         raise ReadError(f"the header claims {starts[-1]:,} samples, far more than its files hold")
 
-    def fetch(start: int, stop: int) -> NDArray:
-        joined = np.full((stop - start, len(keys)), np.nan, np.float32)
-        for index in range(bisect_right(starts, start) - 1, bisect_right(starts, stop - 1)):
-            if part := parts[index]:
-                first, last = max(start, starts[index]), min(stop, starts[index + 1])
-                factors = [millivolts_per(unit) if is_voltage(unit) else 1 for unit in part.units]
-                samples = part.fetch(first - starts[index], last - starts[index]) * factors
-                joined[first - start : last - start, [keys.index(key) for key in _signal_keys(part)]] = (
-                    samples
-                )
+    def fetch(start: int, stop: int, channels: Sequence[int]) -> NDArray:
+        wanted = [keys[i] for i in channels]
+        count = per_frame[wanted[0]]
+        joined = np.full((stop - start, len(wanted)), np.nan, np.float32)
+        for index in range(
+            bisect_right(starts, start // count) - 1, bisect_right(starts, (stop - 1) // count)
+        ):
+            part = parts[index]
+            if part and (held := {key: i for i, key in enumerate(_signal_keys(part)) if key in wanted}):
+                origin = starts[index] * count
+                first, last = max(start, origin), min(stop, starts[index + 1] * count)
+                samples = part.fetch(first - origin, last - origin, list(held.values()))
+                factors = [_conversion(part.units[i], units[key]) for key, i in held.items()]
+                joined[first - start : last - start, [wanted.index(key) for key in held]] = samples * factors
                 stored.warnings.extend(set(part.warnings).difference(stored.warnings))
         return joined
 
-    stored = Stored("wfdb", fetch, starts[-1], [label for label, _ in keys], list(units.values()), header.fs)
+    labels = [label for label, _ in keys]
+    stored = Stored(
+        "wfdb", fetch, starts[-1], labels, list(units.values()), header.fs, list(per_frame.values())
+    )
     return stored
+
+
+def _conversion(unit: str, into: str) -> float:
+    return millivolts_per(unit) / millivolts_per(into) if is_voltage(unit) and is_voltage(into) else 1.0
 
 
 def _open_part(record: Header, name: str, length: int) -> Stored | None:
@@ -223,6 +256,8 @@ def _add_comments(stored: Stored, comments: list[str]) -> None:
         stored.age = parse_age(match[1])
     if match := re.search(r"(?:^|<)sex>?:[ \t]*(\w+)", text, re.I | re.M):
         stored.sex = parse_sex(match[1])
+    if match := re.search(r"^<?(?:subject|patient)[ _]?id>?:[ \t]*(\S+)$", text, re.I | re.M):
+        stored.patient_id = match[1]
     if match := re.search(r"^dx:[ \t]*(\d[\d, ]*)$", text, re.I | re.M):
         stored.statements = [f"SNOMED CT {code}" for code in re.findall(r"\d+", match[1])]
     elif "<diagnoses>:" in comments:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -15,7 +16,7 @@ from ecgai.io.encoding import decode
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(
-    rf"[^\s/]+(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,9}})"
+    rf"\S+?(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,9}})"
     rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<samples>\d{{1,30}})(?:\s+(?P<time>.*))?)?)?",
     re.ASCII,
 )
@@ -83,12 +84,12 @@ def read_header(path: Path) -> Header:
     for position, line in enumerate(fields[1:], 1):
         if not (match := (_SEGMENT if record["segments"] else _SIGNAL).fullmatch(line)):
             raise ReadError(f"the header's line for {kind[:-1]} {position} is malformed")
-        if _OUTSIDE_FOLDER.search(match[1]):
+        if not (name := _name_beside(path, match[1], ".hea" if record["segments"] else "")):
             raise ReadError(f"the header's {kind[:-1]} {position} names a file outside the header's folder")
         if record["segments"]:
-            header.segments.append((match[1], int(match[2])))
+            header.segments.append((name, int(match[2])))
         else:
-            header.signals.append(_signal(match))
+            header.signals.append(_signal(match, name))
     # A last line cut short could turn a gain of 1000 into 10.
     n_fields = [len(line.split(maxsplit=8)) for line in fields[1:]]
     if text.endswith(fields[-1]) and n_fields[-1] < max(n_fields):
@@ -96,9 +97,18 @@ def read_header(path: Path) -> Header:
     return header
 
 
-def _signal(match: re.Match[str]) -> Signal:
+def _name_beside(header: Path, stated: str, suffix: str) -> str | None:
+    """A header that was written into a folder often names it. The folder is never entered."""
+    if not _OUTSIDE_FOLDER.search(stated):
+        return stated
+    name = _OUTSIDE_FOLDER.split(stated)[-1]
+    # A path that climbs means another record's file, even if one of that name lies here.
+    return name if ".." not in stated and os.path.isfile(header.parent / f"{name}{suffix}") else None
+
+
+def _signal(match: re.Match[str], file: str) -> Signal:
     return Signal(
-        file=match["file"],
+        file=file,
         format=int(match["format"]),
         per_frame=int(match["frame"] or 1) or 1,
         skew=int(match["skew"] or 0),
