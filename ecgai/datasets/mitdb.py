@@ -16,11 +16,11 @@ from ecgai.errors import DataError
 from ecgai.io import read
 from ecgai.progress import say
 
-# Marks that are in neither table (pacing, ventricular fibrillation, asystole...) leave time unlabelled.
+# Marks that are in neither table, such as pacing and asystole, leave time without one of the 12 rhythms.
 _SHARED_MARKS = {
     **dict.fromkeys(("(N", "(SBR"), "SINUS"),
     **dict.fromkeys(("(AFIB", "(AFL"), "AF"),
-    **dict.fromkeys(("(VT", "(VFL"), "VT"),
+    **dict.fromkeys(("(VT", "(VFL", "(VF", "(VFIB"), "VT"),
     "(B": "BIGEMINY",
     "(NOD": "JUNCTIONAL",
     "(SVTA": "SVT",
@@ -35,6 +35,13 @@ _MITDB_MARKS = _SHARED_MARKS | {
 }
 # "(BI" is first-degree block. "(NOISE" is left out: the rhythm before it goes on, and is often readable.
 _VFDB_MARKS = _SHARED_MARKS | {"(NSR": "SINUS", "(BI": "SINUS", "(VER": "IVR"}
+_BESIDE_THE_RHYTHM = {
+    **dict.fromkeys(("(P", "(PM"), "PACED"),
+    **dict.fromkeys(("(VFL", "(VF", "(VFIB"), "VF"),
+    "(ASYS": "ASYSTOLE",
+    "(AFL": "FLUTTER",
+}
+_BEAT_SYMBOLS = list("NLRAaJSVFejE/fQ")
 _MITDB_SAME_PATIENT = {"202": "201"}
 
 
@@ -48,10 +55,16 @@ def vfdb_records(folder: Path) -> list[LabelledRecord]:
     return _records(folder, _VFDB_MARKS, {})
 
 
+def beat_times(folder: Path, record: str) -> NDArray[np.float64]:
+    """Return the times in seconds of a mitdb record's beats. Waves of ventricular flutter are not beats."""
+    marks = _marks(folder / f"{record}.atr")
+    return marks.sample[np.isin(marks.symbol, _BEAT_SYMBOLS)] / marks.fs
+
+
 def isolated_ventricular_beats(folder: Path, record: str) -> NDArray[np.float64]:
     """Return the times in seconds of a mitdb record's ventricular beats that no other beat overlaps."""
     marks = _marks(folder / f"{record}.atr")
-    is_beat = np.isin(marks.symbol, list("NLRAaJSVFejE/fQ"))
+    is_beat = np.isin(marks.symbol, _BEAT_SYMBOLS)
     times, symbols = marks.sample[is_beat] / marks.fs, np.array(marks.symbol)[is_beat]
     gaps = np.diff(times)
     return times[1:-1][np.isin(symbols[1:-1], ["V", "E"]) & (gaps[:-1] > 0.48) & (gaps[1:] > 0.8)]
@@ -71,7 +84,8 @@ def _records(
             name,
             same_patient.get(name, name),
             partial(read, folder / f"{name}.hea"),
-            _episodes(_marks(folder / f"{name}.atr"), rhythms),
+            _episodes(marks := _marks(folder / f"{name}.atr"), rhythms),
+            marks=_episodes(marks, _BESIDE_THE_RHYTHM),
         )
         for name in names
     ]

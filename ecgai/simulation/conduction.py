@@ -45,7 +45,7 @@ class Heart:
             rng,
             rr=60 / rate,
             pr=rng.uniform(0.21, 0.36) if first_degree else rng.uniform(0.13, 0.2),
-            swing=min(rng.exponential(0.022), 0.13),
+            swing=rng.uniform(0.06, 0.17) if rng.random() < 0.06 else min(rng.exponential(0.022), 0.13),
             atrial_ectopy=rng.uniform(0.02, 0.25) if rng.random() < 0.25 else 0,
             ventricular_ectopy=rng.uniform(0.03, 0.3) if rng.random() < 0.25 else 0,
             coupling=rng.uniform(0.52, 0.76),
@@ -134,7 +134,7 @@ def _grouped(sinus_beats: int) -> Callable[[Heart, float], None]:
 
 def _fibrillation_or_flutter(heart: Heart, until: float) -> None:
     rng, start = heart.rng, heart.now
-    flutter = rng.uniform(0.18, 0.28) if rng.random() < 0.27 else None
+    flutter = rng.triangular(0.17, 0.23, 0.33) if rng.random() < 0.55 else None
     mean = 60 / np.clip(rng.lognormal(math.log(88), 0.33), 38, 175)
     spread = rng.uniform(0.13, 0.3)
     ratios = [(2,), (3,), (4,), (4,), (2, 3, 4), (2, 2, 4), (3, 4, 4, 5), (4, 5, 6)][rng.integers(8)]
@@ -307,7 +307,7 @@ def conduct_strip(rhythm: str, seconds: float, rng: np.random.Generator) -> Hear
     """Return a heart that has shown `rhythm`, throughout or in episodes, for `seconds` from time 0."""
     heart = Heart.random(rng)
     if rhythm == "SINUS" and rng.random() < 0.15:
-        heart.rr, heart.pr = 60 / rng.uniform(100, 150), rng.uniform(0.12, 0.17)
+        heart.rr, heart.pr = 60 / rng.triangular(100, 105, 170), rng.uniform(0.12, 0.17)
     elif rhythm == "JUNCTIONAL":
         heart.rr = 60 / rng.triangular(38, 55, 90)
     elif rhythm in ("BIGEMINY", "TRIGEMINY", "VT", "IVR") and rng.random() < 0.5:

@@ -145,12 +145,12 @@ class RhythmSimulator:
         return _Wave(times + np.minimum(times, 0.11) * (width - 1), shape * t_wave_gain, 0.11 * width, rr_s)
 
     def _ventricular(self, rng: np.random.Generator) -> _Wave:
-        if self.ventricular_beats and rng.random() < 0.55:
+        if self.ventricular_beats and rng.random() < 0.8:
             group = self.ventricular_beats[int(rng.integers(len(self.ventricular_beats)))]
             shape = group[int(rng.integers(len(group)))]
             times = np.arange(len(shape)) / self.fs * rng.uniform(0.85, 1.15)
         else:
-            # Few patients have marked ventricular beats: widen anyone's QRS, and turn the T wave against it.
+            # For shapes that the real ones lack: widen anyone's QRS, and turn the T wave against it.
             donor, lead = self._donor(rng)
             qrs, times = donor.qrst[lead][: round(0.13 * self.fs)], np.arange(round(0.56 * self.fs)) / self.fs
             tapered = qrs * np.minimum(np.linspace(5, 0, len(qrs)), 1)
@@ -165,7 +165,7 @@ class RhythmSimulator:
         """Flutter is a steady sawtooth; fibrillation wanders in rate and size."""
         harmonics = np.arange(1, 4)[:, None]
         if flutter_s:
-            phase, size = np.arange(samples) / (flutter_s * self.fs), np.array(rng.uniform(0.025, 0.12))
+            phase, size = np.arange(samples) / (flutter_s * self.fs), np.array(rng.uniform(0.13, 0.37) ** 2)
         else:
             knots = np.arange(0, samples + self.fs, self.fs / 4)
             wander, swell = (
@@ -173,8 +173,8 @@ class RhythmSimulator:
             )
             phase = np.cumsum(rng.uniform(4.5, 8) + 1.3 * wander) / self.fs
             size = min(rng.lognormal(math.log(0.02), 0.7), 0.09) * (1 + 0.45 * swell)
-        shifts = rng.normal(0, 0.6, (3, 1))
-        waves = np.sin(2 * np.pi * harmonics * phase + shifts) / harmonics ** rng.uniform(1, 2.2)
+        shifts = rng.normal(0, rng.choice([0.5, 2.0]), (3, 1))
+        waves = np.sin(2 * np.pi * harmonics * phase + shifts) / harmonics ** rng.uniform(0.6, 2.2)
         return _either_sign(rng) * size * waves.sum(axis=0)
 
     def _drown(

@@ -29,6 +29,13 @@ NOISE_CLASSES = ("NOISE", "~")
 _ENOUGH_S = 8
 
 
+class FlagLayer(Settings):
+    """A logistic output that reads the network's last features."""
+
+    weights: list[FiniteFloat]
+    bias: FiniteFloat
+
+
 class Postprocessing(Settings):
     """The `postprocessing` of a rhythm card."""
 
@@ -36,6 +43,7 @@ class Postprocessing(Settings):
     offsets: dict[str, FiniteFloat] = {}
     #: The classes that were learnt mostly or wholly from simulated strips.
     simulated_classes: list[str] = []
+    flags: dict[str, FlagLayer] = {}
 
 
 @dataclass(frozen=True)
@@ -95,6 +103,9 @@ class RhythmClassifier:
         Where the lead is flat or missing, noise has probability 1; without such a class the row is NaN.
         """
         return np.concatenate([block for block, _ in self._blocks(self._stream(ecg, lead))])
+
+    def run(self, windows: NDArray) -> NDArray:
+        return self._network(windows)
 
     def _stream(self, source: ECG | Recording, lead: str | None) -> LeadStream:
         try:

@@ -41,12 +41,7 @@ class Preprocessing(Settings):
     def condition(self, signal: NDArray, fs: float) -> NDArray[np.float32]:
         """Bridge gaps, resample and filter along the first axis."""
         signal = resample(fill_gaps(signal), fs, self.fs)
-        if self.scaling == "standard":
-            return signal
-        padding = min(len(signal) - 1, round(self.fs / _BAND_HZ[0]))
-        return sosfiltfilt(_band_pass(self.fs), signal, axis=0, padtype="even", padlen=padding).astype(
-            np.float32
-        )
+        return signal if self.scaling == "standard" else band_pass(signal, self.fs)
 
     def scale(self, windows: NDArray) -> NDArray[np.float32]:
         """Turn conditioned windows × samples into the network's windows × samples × 1."""
@@ -61,6 +56,11 @@ class Preprocessing(Settings):
             gain = np.divide(_COMPRESSION * upright, height, out=np.zeros(len(height)), where=height > 0)
             scaled = np.arcsinh(windows * gain[:, None].astype(np.float32))
         return scaled[..., None].astype(np.float32, copy=False)
+
+
+def band_pass(signal: NDArray, fs: float) -> NDArray[np.float32]:
+    padding = min(len(signal) - 1, round(fs / _BAND_HZ[0]))
+    return sosfiltfilt(_band_pass(fs), signal, axis=0, padtype="even", padlen=padding).astype(np.float32)
 
 
 def typical_height(signal: NDArray) -> float:

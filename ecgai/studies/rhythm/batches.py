@@ -10,46 +10,50 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.rhythm.inputs import INTERVAL, Preprocessing
-from ecgai.cohorts.rhythm_labels import UNLABELLED, Episode, labels_at
 from ecgai.simulation.beats import loop_at_beats
 from ecgai.studies.rhythm.augment import Augmenter
 from ecgai.studies.rhythm.config import Crops
 from ecgai.studies.rhythm.sources import Track
+from ecgai.studies.rhythm.targets import Truth, is_informative
 
-#: A conditioned lead, its episodes, and a moment in seconds that a crop of it should hold.
-Draw = tuple[NDArray, Sequence[Episode], float]
+#: A conditioned lead, what is known of it, and a moment in seconds that a crop of it should hold.
+Draw = tuple[NDArray, Truth, float]
 #: Gives a draw of at least so many samples, if it can.
 Sampler = Callable[[int, np.random.Generator], Draw]
 Batch = tuple[NDArray, NDArray, NDArray]
 
 _FIRST_LEAD_SHARE = 0.3
+_OFTEN_SHOWN = ("VF", "PACED", "FLUTTER", "VENTRICULAR_ECTOPY", "ATRIAL_ECTOPY", "FALSE_ALARM", "MISREAD")
 
 
 class TrackSampler:
-    """Draws a rhythm, by the square root of how many records have it, then a record, then a moment."""
+    """Draws a rhythm or a mark, by a power of how many records have it, then a record, then a moment."""
 
-    def __init__(self, tracks: Sequence[Track], classes: Sequence[str]) -> None:
+    def __init__(
+        self, tracks: Sequence[Track], classes: Sequence[str], balance: float = 0.5, blend: float = 0.0
+    ) -> None:
         self._holders: dict[str, list[tuple[Track, NDArray]]] = defaultdict(list)
         for track in tracks:
-            for rhythm in classes:
-                spans = [
-                    (e.start_s, min(e.end_s, track.duration_s))
-                    for e in track.record.episodes
-                    if e.rhythm == rhythm
-                ]
-                if spans := [(start, end) for start, end in spans if end > start]:
-                    self._holders[rhythm].append((track, np.array(spans)))
-        self._rhythms = list(self._holders)
-        self._chances = np.sqrt([len(self._holders[rhythm]) for rhythm in self._rhythms])
+            spans = defaultdict(list)
+            for name, start_s, end_s in (*track.record.episodes, *track.record.marks):
+                if name in (*classes, *_OFTEN_SHOWN) and min(end_s, track.duration_s) > start_s:
+                    spans[name].append((start_s, min(end_s, track.duration_s)))
+            for name, its in spans.items():
+                self._holders[name].append((track, np.array(its)))
+        self._rhythms, self._blend = sorted(self._holders), blend
+        self._chances = np.array([len(self._holders[rhythm]) for rhythm in self._rhythms]) ** balance
 
     def __call__(self, samples: int, rng: np.random.Generator) -> Draw:
         holders = self._holders[self._rhythms[_pick(self._chances, rng)]]
         track, spans = holders[rng.integers(len(holders))]
-        lead, episodes = _any_lead(track, rng), track.record.episodes
-        if len(lead) < samples and episodes[0].start_s == 0 and episodes[0].end_s == np.inf:
+        lead, labels = _any_lead(track, rng), (*track.record.episodes, *track.record.marks)
+        if rng.random() < self._blend and len(track.signal) > 1:
+            # A patch or a watch looks along an axis between those of the standard leads.
+            lead = lead + np.float32(rng.uniform(-0.7, 0.7)) * track.signal[rng.integers(len(track.signal))]
+        if len(lead) < samples and all(label.start_s == 0 and label.end_s == np.inf for label in labels):
             # Padding would tell the network which source a crop is from.
             lead = loop_at_beats(lead, samples, track.fs)
-        return lead, episodes, rng.uniform(*spans[_pick(spans[:, 1] - spans[:, 0], rng)])
+        return lead, track.truth, rng.uniform(*spans[_pick(spans[:, 1] - spans[:, 0], rng)])
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Batcher:
     preprocessing: Preprocessing
     augmenter: Augmenter
     batch_size: int
+    flags: Sequence[str] = ()
 
     def whole_records(self, tracks: Sequence[Track], rng: np.random.Generator) -> Iterator[Batch]:
         """Yield every record once, long ones in pieces, in batches of like length cut to their shortest."""
@@ -77,7 +82,7 @@ class Batcher:
                 if self.augmenter.settings.stretch:
                     speed = min(speed, len(lead) / (intervals * INTERVAL))
                     start += rng.integers(2 * INTERVAL)
-                examples.append(self._cut(lead, track.record.episodes, start, intervals, speed, rng))
+                examples.append(self._cut(lead, track.truth, start, intervals, speed, rng))
             yield self._stack(examples, rng)
 
     def crops(
@@ -90,33 +95,37 @@ class Batcher:
             for _ in range(min(self.batch_size, count - done)):
                 speed = self.augmenter.speed(rng)
                 span = int(intervals * INTERVAL * speed) + 1
-                lead, episodes, moment_s = samplers[sources[_pick(shares, rng)]](span, rng)
+                lead, truth, moment_s = samplers[sources[_pick(shares, rng)]](span, rng)
                 start = int(moment_s * self.preprocessing.fs - rng.uniform(0.1, 0.9) * span)
-                examples.append(self._cut(lead, episodes, start, intervals, speed, rng))
+                examples.append(self._cut(lead, truth, start, intervals, speed, rng))
             yield self._stack(examples, rng)
 
     def _cut(
         self,
         lead: NDArray,
-        episodes: Sequence[Episode],
+        truth: Truth,
         start: int,
         intervals: int,
         speed: float,
         rng: np.random.Generator,
-    ) -> tuple[NDArray, NDArray]:
+    ) -> Batch:
         span = int(np.ceil(intervals * INTERVAL * speed))
         start = max(min(start, len(lead) - span), 0)
         stretch, positions = lead[start : start + span], np.arange(intervals * INTERVAL) * speed
         signal = np.interp(positions, np.arange(len(stretch)), stretch, right=0)
         middles = positions[INTERVAL // 2 :: INTERVAL]
-        labels = labels_at(episodes, (start + middles) / self.preprocessing.fs, self.classes)
-        labels[middles >= len(stretch)] = UNLABELLED
-        return self.augmenter.distort(signal, rng), labels
+        targets = truth.at((start + middles) / self.preprocessing.fs, self.classes, self.flags)
+        weights = is_informative(targets, len(self.classes)) & (middles < len(stretch))
+        signal = self.augmenter.distort(signal, rng)
+        if "NOISE" in self.classes:
+            signal, is_struck = self.augmenter.burst(signal, rng)
+            targets[is_struck.reshape(intervals, -1).any(axis=1), self.classes.index("NOISE")] = 1
+        return signal, targets, weights
 
-    def _stack(self, examples: Sequence[tuple[NDArray, NDArray]], rng: np.random.Generator) -> Batch:
-        signals, labels = (np.stack(part) for part in zip(*examples, strict=True))
+    def _stack(self, examples: Sequence[Batch], rng: np.random.Generator) -> Batch:
+        signals, targets, weights = (np.stack(part) for part in zip(*examples, strict=True))
         inputs = self.augmenter.invert(self.preprocessing.scale(signals.astype(np.float32)), rng)
-        return inputs, labels.clip(min=0), (labels != UNLABELLED).astype(np.float32)
+        return inputs, targets, weights.astype(np.float32)
 
 
 def _any_lead(track: Track, rng: np.random.Generator) -> NDArray:

@@ -13,7 +13,9 @@ from ecgai.studies.experiment import Experiment
 from ecgai.training.recipe import Recipe
 
 #: "episodes" is a user's own episode table.
-Source = Literal["cinc2017", "mitdb", "vfdb", "ptbxl", "chapman", "irhythm", "episodes", "simulator"]
+Source = Literal[
+    "cinc2017", "mitdb", "vfdb", "ptbxl", "chapman", "cinc2015", "afpdb", "irhythm", "episodes", "simulator"
+]
 
 
 class Network(Settings):
@@ -50,6 +52,8 @@ class Crops(Settings):
     intervals: list[PositiveInt] = Field(default=[23], min_length=1)
     #: Relative; a source that is not named has 1.
     shares: dict[Source, NonNegativeFloat] = {}
+    #: Within a source, a rhythm is drawn by this power of how many records have it; 0 draws all alike.
+    balance: float = Field(default=0.5, ge=0, le=1)
 
 
 class Augmentation(Settings):
@@ -59,6 +63,9 @@ class Augmentation(Settings):
     noise: float = Field(default=0.0, ge=0, le=1)
     filter: float = Field(default=0.0, ge=0, le=1)
     invert: float = Field(default=0.0, ge=0, le=1)
+    #: The chances of a blend of two leads, and of a burst of noise that may or may not hide the rhythm.
+    blend: float = Field(default=0.0, ge=0, le=1)
+    burst: float = Field(default=0.0, ge=0, le=1)
 
 
 class Config(Experiment):
@@ -76,6 +83,12 @@ class Config(Experiment):
     #: The lead of the user's own records; by default lead II.
     lead: str | None = None
     split: Split = Split()
+    #: Other shares for some sources.
+    split_of: dict[Source, Split] = {}
+    #: What the network learns to flag beside `classes`.
+    flags: list[Literal["VF", "PACED"]] = []
+    #: Let the `init_from` weights label training records that have no labels, from all their leads together.
+    teacher: bool = False
     model: Network = Network()
     scaling: Literal["standard", "invariant"] = "standard"
     #: None trains on every record whole, once an epoch.
@@ -105,6 +118,8 @@ class Config(Experiment):
             raise ValueError("test_on: the simulator is no test set")
         if "simulator" in self.train_on and not (self.crops and {"ptbxl", "mitdb"} <= set(self.train_on)):
             raise ValueError("the simulator needs crops, and ptbxl and mitdb in train_on for their beats")
+        if self.teacher and not (self.init_from and self.crops and self.classes == list(RHYTHMS)):
+            raise ValueError("teacher needs init_from, crops, and the 12 rhythms as classes")
         if self.folds and (len(self.train_on) > 1 or self.test_on):
             raise ValueError("folds takes one source in train_on, and no test_on")
         if self.crops and self.train_on and not any(self.crops.shares.get(name, 1) for name in self.train_on):

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgai.analysis.rhythm.classifier import FlagLayer, Postprocessing, RhythmClassifier
 from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.bundles.bundle import Bundle, Card, assign_arrays
 from ecgai.datasets.download import locate
 from ecgai.datasets.nstdb import noise_recordings
 from ecgai.errors import DataError
-from ecgai.models.backend import keras
+from ecgai.models.backend import keras, tf
 from ecgai.studies.rhythm.augment import Augmenter
 from ecgai.studies.rhythm.batches import Batch, Batcher, Sampler, TrackSampler
 from ecgai.studies.rhythm.config import Augmentation, Config
 from ecgai.studies.rhythm.simulation import build_simulator, simulated_sampler
 from ecgai.studies.rhythm.sources import Track
+from ecgai.studies.rhythm.targets import UNKNOWN
+from ecgai.studies.rhythm.teacher import taught
 from ecgai.training.loop import Trained, train
 
 Tracks = Mapping[str, Sequence[Track]]
-_OUTPUT_LAYER = "rhythm"
+_OUTPUT_LAYER, _FLAG_LAYER = "rhythm", "flags"
 _NOISE_FOR_TRAINING = 0.8
 
 
@@ -46,15 +51,18 @@ def fit(
     start: Bundle | None,
     data: Path | None,
     checkpoint: Path,
-) -> Trained:
+) -> tuple[Trained, dict[str, FlagLayer]]:
     """Train on `training`, keeping the epoch with the lowest loss on `validation`, which is not augmented."""
     preprocessing = Preprocessing.model_validate(card.preprocessing)
-    needs_noise = config.augmentation.noise > 0 or "simulator" in config.train_on
+    if start and config.teacher:
+        network = RhythmClassifier(start).run
+        training = {source: list(taught(its, network, preprocessing)) for source, its in training.items()}
+    needs_noise = config.augmentation.noise or config.augmentation.burst or "simulator" in config.train_on
     training_noise, validation_noise = _noise(data, preprocessing) if needs_noise else ({}, {})
 
     def epochs(tracks: Tracks, noise: Mapping[str, NDArray], is_training: bool) -> _Epochs:
         augmenter = Augmenter(config.augmentation if is_training else Augmentation(), noise, preprocessing.fs)
-        batcher = Batcher(config.classes, preprocessing, augmenter, config.training.batch_size)
+        batcher = Batcher(config.classes, preprocessing, augmenter, config.training.batch_size, config.flags)
         return _Epochs(config, batcher, tracks, data, is_training)
 
     def build() -> keras.Model:
@@ -63,18 +71,48 @@ def fit(
             assign_arrays(
                 model, start.arrays(), () if start.card.outputs == config.classes else (_OUTPUT_LAYER,)
             )
-        return model
+        return _with_flags(model, config.flags, start) if config.flags else model
 
     fixed = list(epochs(validation, validation_noise, False)(np.random.default_rng(config.seed)))
-    return train(
+    trained = train(
         build,
         config.training,
-        loss=keras.losses.sparse_categorical_crossentropy,
+        loss=partial(_loss, len(config.classes)),
         training_batches=epochs(training, training_noise, True),
         validation_batches=lambda: fixed,
         checkpoint=checkpoint,
         seed=config.seed,
     )
+    if not config.flags:
+        return trained, {}
+    kernel, bias = trained.model.get_layer(_FLAG_LAYER).get_weights()
+    layers: dict[str, FlagLayer] = {
+        flag: FlagLayer(weights=kernel[:, column].astype(float).round(5).tolist(), bias=float(bias[column]))
+        for column, flag in enumerate(config.flags)
+    }
+    network = keras.Model(trained.model.input, trained.model.get_layer(_OUTPUT_LAYER).output)
+    return replace(trained, model=network), layers
+
+
+def _with_flags(model: keras.Model, flags: Sequence[str], start: Bundle | None) -> keras.Model:
+    """Append a logistic output for each flag. It reads the features that the rhythms are read from."""
+    layer = keras.layers.Dense(len(flags), activation="sigmoid", name=_FLAG_LAYER)
+    outputs = keras.layers.Concatenate()([model.output, layer(model.get_layer(_OUTPUT_LAYER).input)])
+    kernel, bias = np.zeros(layer.kernel.shape), np.full(len(flags), -3.0)
+    learnt = Postprocessing.model_validate(start.card.postprocessing).flags if start else {}
+    for column, flag in enumerate(flags):
+        if flag in learnt:
+            kernel[:, column], bias[column] = learnt[flag].weights, learnt[flag].bias
+    layer.set_weights([kernel, bias])
+    return keras.Model(model.input, outputs)
+
+
+def _loss(classes: int, targets: tf.Tensor, outputs: tf.Tensor) -> tf.Tensor:
+    """Minus the log probability of all that is known. With one possible class, this is the cross-entropy."""
+    possible, flags, raised = targets[..., :classes], targets[..., classes:], outputs[..., classes:]
+    of_rhythm = tf.reduce_sum(possible * outputs[..., :classes], axis=-1, keepdims=True)
+    of_flags = tf.where(flags == UNKNOWN, 1.0, flags * raised + (1 - flags) * (1 - raised))
+    return -tf.reduce_sum(tf.math.log(tf.concat([of_rhythm, of_flags], axis=-1) + 1e-7), axis=-1)
 
 
 class _Epochs:
@@ -87,7 +125,7 @@ class _Epochs:
         labelled = {
             source: kept
             for source, members in tracks.items()
-            if (kept := [track for track in members if (track.labels(config.classes) >= 0).any()])
+            if (kept := [track for track in members if _teaches(track, config)])
         }
         if not labelled:
             part = "training" if is_training else "validation"
@@ -96,7 +134,10 @@ class _Epochs:
         self.samplers: dict[str, Sampler] = {}
         if config.crops:
             self.samplers = {
-                source: TrackSampler(members, config.classes) for source, members in labelled.items()
+                source: TrackSampler(
+                    members, config.classes, config.crops.balance, batcher.augmenter.settings.blend
+                )
+                for source, members in labelled.items()
             }
         if "simulator" in config.train_on:
             simulator = build_simulator(tracks, batcher.augmenter.noise, data, batcher.preprocessing.fs)
@@ -107,6 +148,11 @@ class _Epochs:
             return self.batcher.whole_records(self.tracks, rng)
         count = self.crops.per_epoch if self.is_training else self.crops.validation
         return self.batcher.crops(self.samplers, self.crops, count, rng)
+
+
+def _teaches(track: Track, config: Config) -> bool:
+    is_flagged = any(mark.rhythm in config.flags for mark in track.record.marks)
+    return is_flagged or bool((track.labels(config.classes) >= 0).any())
 
 
 def _noise(data: Path | None, preprocessing: Preprocessing) -> tuple[dict[str, NDArray], dict[str, NDArray]]:

@@ -103,10 +103,12 @@ class _Trainer:
         if start is None:
             preprocessing = with_training_scale(preprocessing, tracks[0])
         card = new_card(config, preprocessing, training, validation, start.card if start else None)
-        trained = fit(
+        trained, flags = fit(
             config, *tracks, card=card, start=start, data=self.data, checkpoint=self.run.checkpoint(name)
         )
         self.histories.append((trained.history, trained.best_epoch))
+        layers = {flag: layer.model_dump() for flag, layer in flags.items()}
+        card = card.model_copy(update={"postprocessing": {**card.postprocessing, "flags": layers}})
         bundle = save_bundle(folder, card, model_arrays(trained.model))
         if not config.fit_offsets:
             return bundle

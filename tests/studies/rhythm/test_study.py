@@ -128,8 +128,8 @@ def test_labels_follow_the_signal_through_cropping_and_stretching():
     augmenter, rng = Augmenter(Augmentation(stretch=0.3), {}, 200), np.random.default_rng(0)
     batcher = Batcher(CLASSES, Preprocessing(scaling="standard"), augmenter, 8)
     crops = batcher.crops({"episodes": TrackSampler([track], CLASSES)}, Crops(per_epoch=1), 64, rng)
-    for inputs, labels, weights in [*crops, *batcher.whole_records([track], rng)]:
-        middles = inputs[:, 128::256, 0]
+    for inputs, targets, weights in [*crops, *batcher.whole_records([track], rng)]:
+        middles, labels = inputs[:, 128::256, 0], targets.argmax(axis=-1)
         is_clear = np.isin(middles, (0, 1, 5))
         np.testing.assert_array_equal(np.where(weights > 0, labels, 5)[is_clear], middles[is_clear])
 
