@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ecgai.models.backend import keras
-from ecgai.models.layers import FastConv1D
+from ecgai.models.graph import Graph, Input, Tensor, builder, by_name, layers, network
+from ecgai.models.head import activate, scores
 from ecgai.signal.layout import COHERENT_BRANCHES
 
-_DENSE_UNITS = (256, 64, 8)
 _AGE_SEX_UNITS = 64
-_LAST_KERNEL = 3
-_LEAK = 0.2
 
 
+@builder
 def af_inception(
     *,
     age_sex: bool = False,
@@ -26,11 +24,20 @@ def af_inception(
     pool: int = 3,
     max_norm: float = 2.0,
     momentum: float = 0.99,
-) -> keras.Model:
+    last_kernel: int = 3,
+    pool_padding: str = "same",
+    conv_bias: bool = False,
+    dense_bias: bool = False,
+    dense_units: Sequence[int] = (256, 64, 8),
+    dense_activation: str = "leaky_relu",
+    leak: float = 0.2,
+    outputs: int = 1,
+    estimates: int = 0,
+) -> Graph:
     """Build the network: three branches of leads that were recorded together, joined by four dense layers.
 
     A branch is a convolution block (convolution, ReLU, batch norm), four inception blocks that are each
-    max-pooled, a last convolution block and a global average. No layer has a bias.
+    max-pooled, a last convolution block and a global average. By default no layer has a bias.
 
     Parameters
     ----------
@@ -46,53 +53,60 @@ def af_inception(
         By how much the first block, and each max-pool, shortens the signal.
     max_norm, momentum
         The largest norm of the weights into any one unit, and batch norm's momentum.
+    last_kernel, pool_padding
+        The window of the last block, and the padding of the max-pools ("same" or "valid").
+    conv_bias, dense_bias
+        Whether the convolutions, and the dense layers, have biases. The paper's have none.
+    dense_units, dense_activation, leak
+        The hidden dense layers, Keras's name for their activation, and the slope of "leaky_relu" below 0.
+    outputs, estimates
+        The number of outputs, and how many of the last are estimates (such as age) and not scores.
 
     Returns
     -------
     keras.Model
         From a dict of samples × leads (`I_II_V1_V5` for 0 to 5 s, `V1_V2_V3_II_V5` for 5 to 7.5 s and
-        `V4_V5_V6_II_V1` for 7.5 to 10 s) to one score between 0 and 1.
+        `V4_V5_V6_II_V1` for 7.5 to 10 s) to ECGs × `outputs`: by default, one score between 0 and 1.
 
     Notes
     -----
     The paper's text gives no widths, windows, stride, pool size, dense activation or kind of kernel
-    constraint; these are ours.
+    constraint; the defaults are ours. Without biases, a plain ReLU would tie every ECG that silences the
+    last 8 units at exactly 0.5, so ours leaks.
     """
-    layers = keras.layers
 
-    def block(x: keras.KerasTensor, width: int, kernel: int, name: str, step: int = 1) -> keras.KerasTensor:
-        limit = keras.constraints.MaxNorm(max_norm, axis=[0, 1])
-        x = FastConv1D(
-            width, kernel, step, "same", use_bias=False, kernel_constraint=limit, name=f"{name}_conv"
+    def block(x: Tensor, width: int, kernel: int, name: str, step: int = 1) -> Tensor:
+        limit = by_name("MaxNorm", max_value=max_norm, axis=[0, 1])
+        x = layers.FastConv1D(
+            width, kernel, step, "same", use_bias=conv_bias, kernel_constraint=limit, name=f"{name}_conv"
         )(x)
         x = layers.ReLU(name=f"{name}_relu")(x)
         return layers.BatchNormalization(momentum=momentum, name=f"{name}_norm")(x)
 
-    def dense(x: keras.KerasTensor, units: int, name: str) -> keras.KerasTensor:
-        limit = keras.constraints.MaxNorm(max_norm)
-        return layers.Dense(units, use_bias=False, kernel_constraint=limit, name=name)(x)
+    def dense(x: Tensor, units: int, name: str) -> Tensor:
+        limit = by_name("MaxNorm", max_value=max_norm)
+        return layers.Dense(units, use_bias=dense_bias, kernel_constraint=limit, name=name)(x)
 
     inputs, features = {}, []
     for branch in COHERENT_BRANCHES:
         name = branch.name
-        inputs[name] = keras.Input((round(branch.seconds * fs), len(branch.leads)), name=name)
+        inputs[name] = Input((round(branch.seconds * fs), len(branch.leads)), name=name)
         x = block(inputs[name], first_width, kernels[0], f"{name}_first", stride)
         for number, width in enumerate(widths, start=1):
             paths = [
                 block(x, width, kernel, f"{name}_{number}_{path}") for path, kernel in enumerate(kernels, 1)
             ]
             x = layers.Concatenate(name=f"{name}_{number}_joined")(paths)
-            x = layers.MaxPooling1D(pool, padding="same", name=f"{name}_{number}_max")(x)
-        x = block(x, last_width, _LAST_KERNEL, f"{name}_last")
+            x = layers.MaxPooling1D(pool, padding=pool_padding, name=f"{name}_{number}_max")(x)
+        x = block(x, last_width, last_kernel, f"{name}_last")
         features.append(layers.GlobalAveragePooling1D(name=f"{name}_pool")(x))
     if age_sex:
-        inputs["age_sex"] = keras.Input((2,), name="age_sex")
+        inputs["age_sex"] = Input((2,), name="age_sex")
         hidden = dense(inputs["age_sex"], _AGE_SEX_UNITS, "age_sex_dense")
         features.append(layers.ReLU(name="age_sex_relu")(hidden))
 
     x = layers.Concatenate(name="joined")(features)
-    for number, units in enumerate(_DENSE_UNITS, start=1):
-        # Without biases, a plain ReLU would tie every ECG that silences the last 8 units at exactly 0.5.
-        x = layers.LeakyReLU(_LEAK, name=f"dense_{number}_leaky")(dense(x, units, f"dense_{number}"))
-    score = layers.Activation("sigmoid", name="score")(dense(x, 1, "logit"))
-    return keras.Model(inputs, score, name="af_inception")
+    for number, units in enumerate(dense_units, start=1):
+        x = activate(dense(x, units, f"dense_{number}"), dense_activation, leak, f"dense_{number}")
+    score = scores(dense(x, outputs, "logit"), outputs, estimates)
+    return network(inputs, score, name="af_inception")

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from ecgai.models.backend import keras
-from ecgai.models.layers import FastConv1D, PadChannels
+from collections.abc import Callable
+
+from ecgai.models.graph import Graph, Input, Tensor, builder, layers, network
 from ecgai.models.resnet_plan import block_plan
 
+_SHORTCUT_POOLS = {"max": layers.MaxPooling1D, "average": layers.AveragePooling1D}
 
+
+@builder
 def rhythm_resnet(
     classes: int = 12,
     *,
@@ -18,7 +22,8 @@ def rhythm_resnet(
     stem_kernel: int | None = None,
     dropout: float = 0.2,
     momentum: float = 0.99,
-) -> keras.Model:
+    shortcut_pool: str = "max",
+) -> Graph:
     """Build the residual network that names the rhythm of every 256 samples.
 
     The defaults are the paper's 34 layers. The input is batch × samples × 1, of any length, and the
@@ -39,40 +44,44 @@ def rhythm_resnet(
         Rate of the dropout inside each block.
     momentum
         Momentum of the batch-norm statistics. Short trainings need less than the default.
+    shortcut_pool
+        How a shortcut is shortened: "max" or "average".
 
     Notes
     -----
-    The paper does not describe its shortcuts. They are max-pooled, and padded with channels of zeros.
+    The paper does not describe its shortcuts. Ours are pooled, and padded with channels of zeros.
     """
-    signal = keras.Input((None, 1), name="signal")
+    if shortcut_pool not in _SHORTCUT_POOLS:
+        raise ValueError(f"shortcut_pool must be max or average, not {shortcut_pool!r}")
+    pool, channels = _SHORTCUT_POOLS[shortcut_pool], width
+    signal = Input((None, 1), name="signal")
     x = _convolution(width, stem_kernel or kernel, stem_stride, "stem_conv")(signal)
     x = _normalise_and_rectify(x, momentum, "stem")
     for index, (filters, stride) in enumerate(block_plan(width, blocks, stem_stride, max_width)):
         name = f"block{index + 1}"
-        shortcut = (
-            keras.layers.MaxPooling1D(stride, padding="same", name=f"{name}_pool")(x) if stride > 1 else x
-        )
-        if filters > x.shape[-1]:
-            shortcut = PadChannels(filters, name=f"{name}_pad")(shortcut)
+        shortcut = pool(stride, padding="same", name=f"{name}_pool")(x) if stride > 1 else x
+        if filters > channels:
+            shortcut = layers.PadChannels(filters, name=f"{name}_pad")(shortcut)
         if index > 0:
             x = _normalise_and_rectify(x, momentum, f"{name}a")
         x = _convolution(filters, kernel, stride, f"{name}a_conv")(x)
         x = _normalise_and_rectify(x, momentum, f"{name}b")
         if dropout:
-            x = keras.layers.Dropout(dropout, name=f"{name}_dropout")(x)
+            x = layers.Dropout(dropout, name=f"{name}_dropout")(x)
         x = _convolution(filters, kernel, 1, f"{name}b_conv")(x)
-        x = keras.layers.Add(name=f"{name}_add")([shortcut, x])
+        x = layers.Add(name=f"{name}_add")([shortcut, x])
+        channels = filters
     x = _normalise_and_rectify(x, momentum, "head")
-    rhythm = keras.layers.Dense(classes, activation="softmax", name="rhythm")(x)
-    return keras.Model(signal, rhythm, name="rhythm_resnet")
+    rhythm = layers.Dense(classes, activation="softmax", name="rhythm")(x)
+    return network(signal, rhythm, name="rhythm_resnet")
 
 
-def _convolution(filters: int, kernel: int, stride: int, name: str) -> FastConv1D:
-    return FastConv1D(
+def _convolution(filters: int, kernel: int, stride: int, name: str) -> Callable[[Tensor], Tensor]:
+    return layers.FastConv1D(
         filters, kernel, strides=stride, padding="same", kernel_initializer="he_normal", name=name
     )
 
 
-def _normalise_and_rectify(x: keras.KerasTensor, momentum: float, name: str) -> keras.KerasTensor:
-    x = keras.layers.BatchNormalization(momentum=momentum, name=f"{name}_norm")(x)
-    return keras.layers.ReLU(name=f"{name}_relu")(x)
+def _normalise_and_rectify(x: Tensor, momentum: float, name: str) -> Tensor:
+    x = layers.BatchNormalization(momentum=momentum, name=f"{name}_norm")(x)
+    return layers.ReLU(name=f"{name}_relu")(x)

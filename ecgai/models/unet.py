@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from ecgai.models.backend import keras
+from ecgai.models.graph import Graph, Input, Tensor, builder, by_name, layers, network
 from ecgai.signal.waves import CLASSES
-
-layers, ops = keras.layers, keras.ops
 
 #: An input's length must be a multiple of this, the product of all strides.
 STRIDE = 80
 
 
-def unet_segmenter(n_samples: int | None = 2000, n_leads: int | None = 12, width: int = 8) -> keras.Model:
+@builder
+def unet_segmenter(n_samples: int | None = 2000, n_leads: int | None = 12, width: int = 8) -> Graph:
     """Build the U-Net: 32 convolutions, 5 max-pools and 3 deconvolutions.
 
     It maps samples × leads at 1,000 Hz to samples × 6 probabilities (P, PR, QRS, ST, T, TP).
@@ -32,14 +29,13 @@ def unet_segmenter(n_samples: int | None = 2000, n_leads: int | None = 12, width
     The paper leaves the widths, kernels and pooled axes open. Here the first four convolutions are shared
     by all leads and two of the pools run across leads, so the order and number of leads do not matter.
     Residual shortcuts stand in for batch normalisation, which is slow on a CPU.
-    `unet_inference.py` repeats this network for ONNX Runtime, and must change with it.
     """
     if n_samples is not None and n_samples % STRIDE:
         raise ValueError(f"n_samples must be a multiple of {STRIDE}, not {n_samples}")
-    signal = keras.Input((n_samples, n_leads), name="signal")
+    signal = Input((n_samples, n_leads), name="signal")
 
     # Names give the milliseconds per step.
-    leads = ops.expand_dims(ops.transpose(signal, (0, 2, 1)), -1)
+    leads = layers.expand_dims(-1)(layers.Permute((2, 1))(signal))
     leads = _per_lead(leads, 2 * width, "lead8_a", kernel=40, stride=8)
     leads_8 = _per_lead(leads, 2 * width, "lead8_b")
     leads = layers.MaxPooling2D((1, 2), name="lead_pool16")(leads_8)
@@ -57,10 +53,10 @@ def unet_segmenter(n_samples: int | None = 2000, n_leads: int | None = 12, width
     up = _stage([up, down_8], 3 * width, 2, "up8")
     up = layers.Conv1DTranspose(8, 16, strides=8, padding="same", name="deconv1")(up)
     classes = layers.Conv1D(len(CLASSES), 1, activation="softmax", name="classes")(up)
-    return keras.Model(signal, classes, name="unet_segmenter")
+    return network(signal, classes, name="unet_segmenter", features=bottom)
 
 
-def _per_lead(x: Any, filters: int, name: str, kernel: int = 5, stride: int = 1) -> Any:
+def _per_lead(x: Tensor, filters: int, name: str, kernel: int = 5, stride: int = 1) -> Tensor:
     return layers.Conv2D(
         filters,
         (1, kernel),
@@ -72,13 +68,14 @@ def _per_lead(x: Any, filters: int, name: str, kernel: int = 5, stride: int = 1)
     )(x)
 
 
-def _across_leads(x: Any) -> list[Any]:
+def _across_leads(x: Tensor) -> list[Tensor]:
     """The maximum finds a wave that only one lead shows; the mean averages noise away."""
-    return [ops.max(x, axis=1), ops.mean(x, axis=1)]
+    return [layers.max(axis=1)(x), layers.mean(axis=1)(x)]
 
 
-def _stage(inputs: list[Any], filters: int, blocks: int, name: str) -> Any:
-    x = layers.Conv1D(filters, 3, padding="same", name=f"{name}_in")(ops.concatenate(inputs, axis=-1))
+def _stage(inputs: list[Tensor], filters: int, blocks: int, name: str) -> Tensor:
+    x = layers.Concatenate()(inputs) if len(inputs) > 1 else inputs[0]
+    x = layers.Conv1D(filters, 3, padding="same", name=f"{name}_in")(x)
     for block in range(blocks):
         branch = layers.Conv1D(
             filters,
@@ -89,7 +86,7 @@ def _stage(inputs: list[Any], filters: int, blocks: int, name: str) -> Any:
             name=f"{name}_{block}a",
         )(x)
         # Each block starts near the identity, which lets a net this deep train without normalisation.
-        small = keras.initializers.VarianceScaling(0.02)
+        small = by_name("VarianceScaling", scale=0.02)
         x = x + layers.Conv1D(filters, 5, padding="same", kernel_initializer=small, name=f"{name}_{block}b")(
             branch
         )
