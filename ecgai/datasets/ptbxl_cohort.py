@@ -14,7 +14,7 @@ from ecgai.errors import DataError
 
 #: From version 1.0.2, an age over 89 is written as 300.
 _OLDEST_STATED = 90
-_COLUMNS = ["ecg_id", "patient_id", "age", "sex", "site", "recording_date", "scp_codes"]
+_COLUMNS = ["ecg_id", "patient_id", "age", "sex", "site", "recording_date", "scp_codes", "strat_fold"]
 _PATTERNS = {
     "normal": {"NORM"},
     "atrial_fibrillation": {"AFIB"},
@@ -66,6 +66,8 @@ def ptbxl_cohort(folder: Path) -> Cohort:
                 "age": listed["age"].replace(300, _OLDEST_STATED).astype(float),
                 "sex": listed["sex"].map({0: "M", 1: "F"}),
                 "site": listed["site"].map("site {:.0f}".format, na_action="ignore"),
+                "fold": listed["strat_fold"].astype(int),
+                "scp_codes": listed["scp_codes"].map(lambda cell: " ".join(sorted(statement_codes(cell)))),
             }
         )
     except ValueError as error:
@@ -81,5 +83,12 @@ def ptbxl_cohort(folder: Path) -> Cohort:
     shows_af = ~listed["scp_codes"].map(statement_codes).map(_AF.isdisjoint).astype(bool)
     table["af_on_ecg"] = shows_af.astype("boolean")
     add_af(table, table[shows_af].groupby("patient")["time"].min(), table.groupby("patient")["time"].max())
+    table["later_af"] = _later_af(table)
     notes = ["Normal means the statement NORM.", *few_events_notes(table)]
     return Cohort(Origin(name="PTB-XL", credit=CATALOGUE["ptbxl"].credit, notes=notes), table, read_path)
+
+
+def _later_af(table: pd.DataFrame) -> pd.Series:
+    """Whether a tracing of a later day shows AF. Unknown after AF, and where no such tracing was taken."""
+    is_followed = table["af_days"].fillna(table["af_follow_up_days"]) >= 1
+    return table["af_days"].notna().astype("boolean").where(is_followed)
