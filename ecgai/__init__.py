@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ecgai.ecg import ECG
     from ecgai.io import open_recording, read
     from ecgai.report.record import write_report
+    from ecgai.studies.results import reproduce
 
 # Imported on first use, which keeps `import ecgai` instant.
 _HOMES = {
@@ -28,6 +29,7 @@ _HOMES = {
     "open_recording": "io",
     "profile": "analysis.profile.features",
     "read": "io",
+    "reproduce": "studies.results",
     "segment": "analysis.waves.segmentation",
     "write_report": "report.record",
 }
@@ -44,6 +46,7 @@ __all__ = [
     "open_recording",
     "profile",
     "read",
+    "reproduce",
     "segment",
     "write_report",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -38,12 +38,18 @@ def shipped_experiments() -> list[str]:
     return sorted(path.stem for path in shipped("experiments").glob("*.yaml"))
 
 
-def load_experiment(name_or_yaml: str | Path, overrides: Iterable[str] = ()) -> Experiment:
-    """Load a shipped experiment or a YAML file. Each override is `dotted.key=value`."""
+def load_experiment(
+    name_or_yaml: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()
+) -> Experiment:
+    """Load a shipped experiment or a YAML file. Overrides are `dotted.key=value`, or a mapping of those."""
     path = _find(str(name_or_yaml), Path())
     fields = {"name": path.stem, **_resolve(path, ())}
-    for override in overrides:
-        fields = _merge(fields, _parse_override(override))
+    for key, value in (
+        overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides)
+    ):
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        fields = _merge(fields, value)
     if fields.get("study") not in STUDIES:
         raise ConfigError(f"{path}: study must be one of {', '.join(STUDIES)}, not {fields.get('study')!r}")
     try:
@@ -82,11 +88,8 @@ def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _parse_override(override: str) -> dict[str, Any]:
+def _parse_override(override: str) -> tuple[str, Any]:
     key, equals, text = override.partition("=")
     if not (equals and key.strip()):
         raise ConfigError(f"--set {override}: write it as key=value, such as training.max_epochs=5")
-    value = parse_yaml(text)
-    for part in reversed(key.strip().split(".")):
-        value = {part: value}
-    return value
+    return key.strip(), parse_yaml(text)
