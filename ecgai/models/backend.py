@@ -24,6 +24,8 @@ def _native_stderr_muted() -> Iterator[None]:
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("KERAS_BACKEND", "tensorflow")
+# TensorFlow would take a GPU's whole memory at once, and leave none to another worker or command.
+os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
 # TensorFlow's own pool reuses large tensors' memory, which malloc would map and zero afresh at every step.
 os.environ.setdefault("TF_CPU_ALLOCATOR_USE_BFC", "true")
 # The pool grows only as needed, but would otherwise stop at 64 GB.
@@ -33,7 +35,7 @@ with _native_stderr_muted():
     import keras
     import tensorflow as tf
 
-    # Probing for GPUs logs errors on a machine that has none.
+    # Probing for GPUs logs errors on a machine that has none. A GPU that it misses is reported by training.
     tf.config.list_physical_devices()
 tf.get_logger().setLevel("ERROR")
 

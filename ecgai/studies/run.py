@@ -23,6 +23,7 @@ from ecgai.progress import say
 from ecgai.report.document import Report
 from ecgai.studies.experiment import Experiment, study_module
 from ecgai.training.cluster import is_one_of_several
+from ecgai.training.devices import idle_gpu_warning, reporting_to
 from ecgai.training.recipe import MACHINE_KEYS, Recipe
 from ecgai.training.team import Team
 from ecgai.training.teamwork import teamwork
@@ -83,10 +84,20 @@ class Run:
         """Write the results. The report comes last, so a run that has one is whole."""
         if not self.team.is_chief:
             return
+        # A run of the first release has checkpoints, and no record of where it trained.
+        if not self._manifest().get("devices") and not any(self.folder.glob("checkpoints/*.npz")):
+            say("This run trained no network, and used the CPU alone.")
+            self._amend(devices=["CPU:0"])
         write_table(predictions, self.folder / "predictions.parquet")
         write_json(self.folder / "metrics.json", metrics)
         report.write_parts(self.folder)
         report.write(self.folder / "report.html")
+
+    def record_training(self, name: str, facts: Mapping[str, Any]) -> None:
+        """Note in `run.json` where one of the run's networks trains."""
+        if manifest := self._manifest():
+            devices = dict.fromkeys([*manifest.get("devices", ()), *facts["devices"]])
+            self._amend(devices=list(devices), trainings={**manifest.get("trainings", {}), name: facts})
 
     def earlier_bundle(self, experiment: Experiment, data: Path | None) -> Path:
         """Return the bundle of the experiment that this one starts from. It is run first, beside this."""
@@ -111,16 +122,24 @@ class Run:
             raise DataError(f"{shared}: only the chief sees this; put --out on a file system that all share")
         return shared
 
+    def _manifest(self) -> dict[str, Any]:
+        path = self.folder / "run.json"
+        return json.loads(path.read_bytes()) if path.exists() else {}
+
+    def _amend(self, **entries: Any) -> None:
+        if manifest := self._manifest():
+            write_json(self.folder / "run.json", manifest | entries)
+
     def _record_experiment(self) -> None:
-        path, config = self.folder / "run.json", self.experiment.model_dump(mode="json")
-        if path.exists():
-            manifest = json.loads(path.read_bytes())
+        config = self.experiment.model_dump(mode="json")
+        if manifest := self._manifest():
             if type(self.experiment).model_validate(manifest["experiment"]).model_dump(mode="json") == config:
                 return
-            versions = manifest["versions"]
+            self._amend(experiment=config)
         else:
             versions = {"ecgai": __version__, "python": platform.python_version(), **_library_versions()}
-        write_json(path, {"format_version": FORMAT_VERSION, "experiment": config, "versions": versions})
+            manifest = {"format_version": FORMAT_VERSION, "experiment": config, "versions": versions}
+            write_json(self.folder / "run.json", manifest)
         write_text(self.folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
 
@@ -133,7 +152,11 @@ def reproduce(experiment: Experiment, data: Path | None = None, out: Path | None
     with teamwork(strategy) as team, ExitStack() as stack:
         team.agree("its settings or its version of ecgai", [experiment.model_dump(mode="json"), __version__])
         own = folder if team.is_chief else stack.enter_context(team.scratch("ecgai-worker-")) / "run"
-        study_module(experiment.study, "study").run_study(experiment, data, Run.open(own, experiment, team))
+        run = Run.open(own, experiment, team)
+        if hasattr(experiment, "training") and (warning := idle_gpu_warning(strategy)):
+            say(f"warning: {warning}")
+        with reporting_to(run.record_training):
+            study_module(experiment.study, "study").run_study(experiment, data, run)
     return folder
 
 

@@ -12,15 +12,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ecgai.errors import ConfigError, DataError
-from ecgai.models.backend import keras
-from ecgai.progress import say, track
+from ecgai.models.backend import keras, tf
+from ecgai.progress import duration, say, track
 from ecgai.training.checkpoint import Checkpoint
+from ecgai.training.memory import has_fixed_shapes
 from ecgai.training.pipeline import Batches, ReadAhead, count
+from ecgai.training.placement import CHOSEN, first_batch, place
 from ecgai.training.recipe import Recipe
 from ecgai.training.split_steps import SplitSteps
 from ecgai.training.steps import Loss, Steps, WholeSteps
 from ecgai.training.team import Team
 from ecgai.training.teamwork import teamwork
+
+_WORTH_TELLING_S = 120
 
 
 @dataclass(frozen=True)
@@ -68,23 +72,30 @@ def train(
         optimizer.build(model.trainable_variables)
         variables = [*model.variables, *optimizer.variables]
         saved = _resume(variables, checkpoint, team)
-        steps: Steps = (
-            SplitSteps(model, optimizer, loss, recipe, team)
-            if recipe.machine_settings
-            else WholeSteps(model, optimizer, loss)
-        )
-        history = saved.history
+        steps: Steps | None = None
+        history, chosen = saved.history, None
         while not recipe.is_finished(history):
             epoch, started = len(history) + 1, time.monotonic()
             row = {"epoch": epoch, "learning_rate": recipe.next_learning_rate(history)}
             optimizer.learning_rate.assign(row["learning_rate"])
             batches = training_batches(np.random.default_rng([seed, epoch]))
-            row["loss"], waiting = _one_pass(steps, batches, f"epoch {epoch}", learn=True)
+            total = count(batches)
+            if steps is None:
+                first, batches = first_batch(batches, whole=not has_fixed_shapes(model))
+                if first is None:
+                    raise DataError("there are no training examples")
+                chosen = place(
+                    checkpoint.stem if checkpoint else model.name, model, recipe, first, history, team
+                )
+                steps = _steps(model, optimizer, loss, recipe, chosen, team)
+            row["loss"], waiting = _one_pass(steps, batches, total, f"epoch {epoch}", learn=True)
             steps.settle()
-            row["validation_loss"], _ = _one_pass(steps, validation_batches(), "validation", learn=False)
+            batches = validation_batches()
+            row["validation_loss"], _ = _one_pass(steps, batches, count(batches), "validation", learn=False)
             if score:
                 row["validation_score"] = float(score(model))
             row |= {"seconds": round(time.monotonic() - started, 1), "waiting_share": round(waiting, 4)}
+            row |= {CHOSEN: chosen} if chosen else {}
             # A difference in the last digit must not make one worker stop while the others go on.
             history.append(team.from_chief(f"the end of epoch {epoch}", row))
             if recipe.epochs_since_best(history) == 0:
@@ -92,9 +103,35 @@ def train(
             if checkpoint and team.is_chief:
                 saved.state = [variable.numpy() for variable in variables]
                 saved.save(checkpoint)
-            say("  ".join(f"{key} {value:.4g}" for key, value in row.items()))
+            say("  ".join(f"{key} {value:.4g}" for key, value in row.items()) + _time_left(recipe, history))
     model.set_weights(saved.best_weights)
     return Trained(model, history, recipe.best_epoch(history) + 1)
+
+
+def _steps(
+    model: keras.Model,
+    optimizer: keras.optimizers.Optimizer,
+    loss: Loss,
+    recipe: Recipe,
+    micro_batch_size: int | None,
+    team: Team,
+) -> Steps:
+    if micro_batch_size:
+        recipe = recipe.model_copy(update={"micro_batch_size": micro_batch_size})
+    if recipe.machine_settings:
+        return SplitSteps(model, optimizer, loss, recipe, team)
+    return WholeSteps(model, optimizer, loss)
+
+
+def _time_left(recipe: Recipe, history: list[dict[str, float]]) -> str:
+    most = recipe.max_epochs - len(history)
+    fewest = min(most, (recipe.stop_patience or math.inf) - recipe.epochs_since_best(history))
+    seconds = history[-1]["seconds"]
+    if fewest <= 0 or most * seconds < _WORTH_TELLING_S:
+        return ""
+    if fewest == most:
+        return f"  (about {duration(most * seconds)} left)"
+    return f"  ({duration(fewest * seconds)} left if it stops improving, {duration(most * seconds)} at most)"
 
 
 def _optimizer(recipe: Recipe) -> keras.optimizers.Optimizer:
@@ -122,12 +159,19 @@ def _resume(variables: list[keras.Variable], checkpoint: Path | None, team: Team
     return saved
 
 
-def _one_pass(steps: Steps, batches: Batches, description: str, learn: bool) -> tuple[float, float]:
+def _one_pass(
+    steps: Steps, batches: Batches, total: int | None, description: str, learn: bool
+) -> tuple[float, float]:
     """Return the mean loss, and the share of the time that was spent waiting for batches."""
     purpose, started = "training" if learn else "validation", time.perf_counter()
     feed, totals, is_empty = ReadAhead(batches, steps.prepare), np.zeros(2), True
-    for prepared in track(feed, description, count(batches)):
-        totals, is_empty = totals + steps.run(prepared, learn), False
+    for prepared in track(feed, description, total):
+        try:
+            totals, is_empty = totals + steps.run(prepared, learn), False
+        except tf.errors.ResourceExhaustedError as error:
+            raise ConfigError(
+                "training ran out of memory; set training.micro_batch_size to fewer rows"
+            ) from error
         if not math.isfinite(totals[0]):
             raise DataError(f"the {purpose} loss is not finite: check the inputs or lower the learning rate")
     if is_empty:

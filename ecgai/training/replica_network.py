@@ -62,12 +62,6 @@ class ReplicaNetwork:
         for original, variable in self._pairs:
             variable.assign(original.numpy())
 
-    def take_weights(self) -> None:
-        """Take what the optimiser has changed."""
-        for original, variable in self._pairs:
-            if original.trainable:
-                variable.assign(original.value)
-
     def give_statistics(self) -> None:
         """Give the network what running has changed: batch norm's averages and dropout's seeds."""
         for original, variable in self._pairs:

@@ -1,7 +1,6 @@
 """One step on a batch that is split: into micro-batches that run in turn, and each of those over replicas.
 
-Replicas only add up gradients. The optimiser works on the plain network, once the sum is whole: inside a
-strategy, Keras would clip each replica's share of the gradient by itself.
+Each replica adds up its gradients. One all-reduce a batch, by NCCL on GPUs, gives all of them the sum.
 """
 
 from __future__ import annotations
@@ -19,6 +18,7 @@ from ecgai.models.backend import keras, tf
 from ecgai.training.pipeline import Batch, Unread, as_tensors, signature, take
 from ecgai.training.recipe import Recipe
 from ecgai.training.replica_network import Place, ReplicaNetwork
+from ecgai.training.replica_updates import ReplicaUpdates
 from ecgai.training.steps import Loss, weighted_sum
 from ecgai.training.strategy import choose_strategy
 from ecgai.training.team import Team
@@ -54,14 +54,17 @@ class SplitSteps:
         self._strategy = choose_strategy(recipe.strategy)
         local = self._strategy.num_replicas_in_sync // team.size
         self._own_replicas = slice(team.index * local, (team.index + 1) * local)
-        self._sizes = [math.prod(variable.shape) for variable in model.trainable_variables]
+        size = sum(math.prod(variable.shape) for variable in model.trainable_variables)
         with self._strategy.scope():
             self._replica = ReplicaNetwork(model, recipe.precision)
             # All gradients are in one vector, so that replicas exchange them at once.
-            self._gradient, self._totals = _per_replica_sum(sum(self._sizes)), _per_replica_sum(2)
+            self._gradient, self._totals = _per_replica_sum(size), _per_replica_sum(2)
         self._replica.take_all()
+        on_devices = self._strategy.experimental_local_results
+        replicated = [on_devices(variable.value) for variable in self._replica.trainable_variables]
+        self._updates = ReplicaUpdates(model.trainable_variables, optimizer, replicated)
         self._add: dict[bool, Callable[[list[Part], tf.Tensor], None]] = {}
-        self._take_totals = tf.function(lambda: self._take_sum(self._totals), autograph=False)
+        self._take_totals = tf.function(lambda: self._take_sums(self._totals)[0], autograph=False)
         self._apply = tf.function(self._apply_gradient, autograph=False)
 
     def prepare(self, batch: Batch | Unread) -> Share:
@@ -131,21 +134,17 @@ class SplitSteps:
             self._gradient.assign_add(tf.concat([tf.reshape(gradient, [-1]) for gradient in gradients], 0))
 
     def _apply_gradient(self, factor: tf.Tensor) -> None:
-        variables = self._model.trainable_variables
-        pieces = tf.split(factor * self._take_sum(self._gradient), self._sizes)
-        gradients = [tf.reshape(piece, v.shape) for piece, v in zip(pieces, variables, strict=True)]
-        self._optimizer.apply(gradients, variables)
-        self._replica.take_weights()
+        self._updates.apply(self._take_sums(self._gradient, factor))
 
-    def _take_sum(self, variable: tf.Variable) -> tf.Tensor:
-        """Return the sum over all replicas, and start again from zero."""
+    def _take_sums(self, variable: tf.Variable, factor: tf.Tensor | float = 1.0) -> tuple[tf.Tensor, ...]:
+        """Return the sum over all replicas on each of this worker's devices, and start again from zero."""
 
         def take_own() -> tf.Tensor:
             value = variable.read_value()
             variable.assign(tf.zeros_like(value))
-            return value
+            return factor * tf.distribute.get_replica_context().all_reduce("SUM", value)
 
-        return self._strategy.reduce("SUM", self._strategy.run(take_own), axis=None)
+        return self._strategy.experimental_local_results(self._strategy.run(take_own))
 
 
 def _per_replica_sum(size: int) -> tf.Variable:

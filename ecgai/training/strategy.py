@@ -39,8 +39,13 @@ def cluster_strategy(team: Team) -> tf.distribute.Strategy:
         task_id=cluster.index,
         num_accelerators={"GPU": gpus},
     )
+    # Left to itself, this strategy would pass GPUs' tensors round a ring of gRPC connections.
+    kinds = tf.distribute.experimental.CommunicationImplementation
+    options = tf.distribute.experimental.CommunicationOptions(
+        implementation=kinds.NCCL if gpus else kinds.AUTO
+    )
     try:
-        return tf.distribute.MultiWorkerMirroredStrategy(resolver)
+        return tf.distribute.MultiWorkerMirroredStrategy(resolver, options)
     except RuntimeError as error:
         raise ConfigError(
             f"training.strategy: multi_worker must start before any other use of TensorFlow ({error})"

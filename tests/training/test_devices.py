@@ -1,5 +1,6 @@
 """Two logical CPUs, which only a new process can set up."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ from ecgai.models.backend import keras, tf
 from ecgai.studies.experiment import load_experiment
 from ecgai.training.loop import train
 from ecgai.training.recipe import Recipe
+from ecgai.training.split_steps import SplitSteps
 from ecgai.training.strategy import choose_strategy
+from ecgai.training.team import Team
 from tests.docs.pages import ROOT, blocks
 from tests.training import toy
 from tests.training.launching import run_all
@@ -26,6 +29,29 @@ def two_replicas_match_one_device():
     # The first epoch is on two devices and the second on one, from the same checkpoint.
     toy.fit(strategy="mirrored", max_epochs=1, checkpoint=Path("toy.npz"))
     toy.assert_alike(toy.fit(checkpoint=Path("toy.npz")), toy.fit())
+    # And back: the second device's optimiser must take up the first's state, and its falling learning rate.
+    recipe = {"max_epochs": 4, "schedule": "cosine", "stop_patience": None}
+    shutil.copy("toy.npz", "copy.npz")
+    mirrored = toy.fit(strategy="mirrored", checkpoint=Path("copy.npz"), **recipe)
+    toy.assert_alike(mirrored, toy.fit(checkpoint=Path("toy.npz"), **recipe))
+
+
+def each_replica_updates_its_own_weights_after_one_all_reduce():
+    network, optimizer = toy.network(), keras.optimizers.Adam()
+    optimizer.build(network.trainable_variables)
+    steps = SplitSteps(network, optimizer, None, Recipe(strategy="mirrored"), Team())
+    operations = steps._apply.get_concrete_function(tf.constant(1.0)).graph.get_operations()
+
+    def devices(kind):
+        return sorted(operation.device[-5:] for operation in operations if operation.type == kind)
+
+    assert devices("CollectiveReduceV2") == ["CPU:0", "CPU:1"]
+    assert devices("Sqrt").count("CPU:0") == devices("Sqrt").count("CPU:1") > 0
+
+
+def replicas_are_right():
+    two_replicas_match_one_device()
+    each_replica_updates_its_own_weights_after_one_all_reduce()
 
 
 def documented_settings():
@@ -79,7 +105,7 @@ def all_architectures_learn():
 
 
 def test_two_replicas_match_one_device_which_resumes_from_them(tmp_path):
-    passes(two_replicas_match_one_device, tmp_path)
+    passes(replicas_are_right, tmp_path)
 
 
 def test_each_architecture_learns_mirrored_with_accumulation_and_mixed_precision(tmp_path):
