@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/.installed
+# GPU=1 adds TensorFlow's CUDA libraries, on Linux. They stay for later commands.
+WITH_GPU := $(if $(filter-out 0 no,$(GPU)),.venv/.gpu)
 
 # Each study's default experiment: the one that suits open data on a CPU. EXPERIMENT= names another.
 segmentation := segmentation-robust
@@ -9,16 +10,24 @@ mortality := $(if $(DATA),mortality,mortality-simulated)
 af := $(if $(DATA),af,af-simulated)
 profiles := $(if $(DATA),profiles,profiles-simulated)
 
-.PHONY: install demo test lint benchmark
+.PHONY: install runtime demo doctor test lint benchmark
 
-install: $(INSTALLED)
+# `runtime` is what users need. `install` adds the tools for tests, lint and benchmarks.
+runtime: .venv/.runtime $(WITH_GPU)
+install: .venv/.installed $(WITH_GPU)
 
-$(INSTALLED): setup.cfg setup.py constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dask,dev,onnx]'
-	touch $@
+.venv/.runtime: EXTRAS := dask,onnx
+.venv/.installed: EXTRAS := dask,onnx,dev
+.venv/.gpu: EXTRAS := gpu
+.venv/.runtime .venv/.installed .venv/.gpu: setup.cfg setup.py constraints.txt
+	@test -x $(BIN)/pip || { $(PYTHON) .ci/check_python.py && $(PYTHON) -m venv .venv; }
+	ECGAI_OWN_ENVIRONMENT=1 $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$(EXTRAS)]'
+	touch $@ $(if $(findstring dask,$(EXTRAS)),.venv/.runtime)
 
-demo: install
+doctor: runtime
+	$(BIN)/ecgai doctor
+
+demo: runtime
 	$(BIN)/ecgai analyze "$$($(BIN)/python -c 'import pydicom.examples as e; print(e.get_path("waveform"))')" \
 		--out "$(or $(OUT),ecgai-report)"
 
@@ -35,6 +44,6 @@ lint: install
 benchmark: install
 	$(BIN)/python -m benchmarks $(ONLY)
 
-reproduce-%: install
+reproduce-%: runtime
 	$(BIN)/ecgai reproduce "$(or $(EXPERIMENT),$($*),$*)" $(if $(DATA),--data "$(DATA)") $(if $(OUT),--out "$(OUT)") \
 		$(addprefix --set ,$(SET))

@@ -13,6 +13,7 @@ from ecgai.cli import (
     analyze,
     cohorts,
     data,
+    doctor,
     explain,
     info,
     predict,
@@ -43,6 +44,7 @@ for command in (
     explain.explain,
     profile.profile,
     reproduce.reproduce,
+    doctor.doctor,
 ):
     app.command()(command)
 data.app.command()(cohorts.prepare)

@@ -23,7 +23,7 @@ from ecgai.progress import say
 from ecgai.report.document import Report
 from ecgai.studies.experiment import Experiment, study_module
 from ecgai.training.cluster import is_one_of_several
-from ecgai.training.devices import idle_gpu_warning, reporting_to
+from ecgai.training.devices import reporting_to, warn_of_idle_gpus
 from ecgai.training.recipe import MACHINE_KEYS, Recipe
 from ecgai.training.team import Team
 from ecgai.training.teamwork import teamwork
@@ -153,8 +153,8 @@ def reproduce(experiment: Experiment, data: Path | None = None, out: Path | None
         team.agree("its settings or its version of ecgai", [experiment.model_dump(mode="json"), __version__])
         own = folder if team.is_chief else stack.enter_context(team.scratch("ecgai-worker-")) / "run"
         run = Run.open(own, experiment, team)
-        if hasattr(experiment, "training") and (warning := idle_gpu_warning(strategy)):
-            say(f"warning: {warning}")
+        if hasattr(experiment, "training"):
+            warn_of_idle_gpus(strategy)
         with reporting_to(run.record_training):
             study_module(experiment.study, "study").run_study(experiment, data, run)
     return folder

@@ -28,8 +28,8 @@ def device_names(strategy: str) -> list[str]:
     return names[:1] if strategy == "single" else names
 
 
-def idle_gpu_warning(strategy: str) -> str | None:
-    """Say why a GPU of this machine would not train. TensorFlow is imported only if there is one."""
+def idle_gpu(strategy: str) -> tuple[str, str] | None:
+    """Return why a GPU would not train, and the remedy. TensorFlow is imported only if there is a GPU."""
     installed = nvidia_gpus()
     if not installed and "tensorflow" not in sys.modules:
         return None
@@ -41,13 +41,16 @@ def idle_gpu_warning(strategy: str) -> str | None:
             if sys.platform == "linux"
             else "TensorFlow uses GPUs only on Linux, which on Windows means WSL 2"
         )
-        return (
-            f"this machine has a GPU ({installed[0].name}) that TensorFlow cannot use, so training runs on "
-            f"the CPU. {remedy}. `ecgai doctor` checks the result"
-        )
+        cause = f"this machine has a GPU ({installed[0].name}) that TensorFlow cannot use"
+        return f"{cause}, so training runs on the CPU", remedy
     if strategy == "single" and (count := len(tf.config.get_visible_devices("GPU"))) > 1:
-        return f"training uses one of {count} GPUs. To use them all, add --set training.strategy=mirrored"
+        return f"training uses one of {count} GPUs", "To use them all, add --set training.strategy=mirrored"
     return None
+
+
+def warn_of_idle_gpus(strategy: str) -> None:
+    if found := idle_gpu(strategy):
+        say(f"warning: {found[0]}. {found[1]}.")
 
 
 @contextmanager
@@ -68,5 +71,5 @@ def report(name: str, strategy: str, workers: int, facts: dict[str, Any]) -> Non
     say(f"Training on {where}" + (f", in about {needed:g} GB of memory a device" if needed else ""))
     if listener := _listener.get():
         listener(name, {"devices": devices, "workers": workers, **facts})
-    elif warning := idle_gpu_warning(strategy):
-        say(f"warning: {warning}")
+    else:
+        warn_of_idle_gpus(strategy)

@@ -50,7 +50,14 @@ def lines_of(text):
 def recipe(arguments):
     """Return the lines that `make` would run, once all is installed."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
-    command = ["make", "--dry-run", "--no-print-directory", "--old-file=install", *arguments]
+    command = [
+        "make",
+        "--dry-run",
+        "--no-print-directory",
+        "--old-file=install",
+        "--old-file=runtime",
+        *arguments,
+    ]
     printed = subprocess.run(
         command, cwd=ROOT, env=environment, check=True, text=True, stdout=subprocess.PIPE
     )
@@ -81,7 +88,7 @@ class Shell:
             path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
             subprocess.run(lines, shell=True, check=True, env={**os.environ, "PATH": path})
         # `make test` is what runs this.
-        elif arguments[0] != "test":
+        elif arguments[0] not in ("test", "lint"):
             self.run(lines)
 
     def python(self, arguments):

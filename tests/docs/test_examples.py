@@ -30,7 +30,7 @@ def workspace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("ECGAI_DATA", str(tmp_path / "ecg-data"))
-    monkeypatch.setattr(download, "_assemble", lambda *_: pytest.fail("an example would download"))
+    monkeypatch.setattr(download, "_assemble_from_any", lambda *_: pytest.fail("an example would download"))
     return tmp_path
 
 

@@ -1,12 +1,15 @@
 """The files that the docs' examples name, as a reader of the docs would have them."""
 
 import os
+import pkgutil
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 
 from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 from tests.bundles.keras2_file import write_keras2_checkpoint
+from tests.docs import inputs
 from tests.io import builders
 from tests.studies.profiles.fixtures import write_labelled_cohort
 from tests.synthetic import simulate, write_ludb, write_wfdb
@@ -83,6 +86,8 @@ MAKERS = {
     "ecg-data": open_data,
     "data download": lambda path: open_data(path.with_name("ecg-data")),
 }
+for module in pkgutil.iter_modules(inputs.__path__):
+    MAKERS |= import_module(f"{inputs.__name__}.{module.name}").MAKERS
 
 
 def furnish(folder, examples, cache):

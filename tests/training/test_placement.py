@@ -43,9 +43,10 @@ def test_the_driver_s_gpus_are_those_that_the_user_left_visible(shown, names, tw
     assert all(gpu.free_bytes == (40_000 * 2**20 if "A100" in gpu.name else None) for gpu in gpus)
 
 
-def test_a_gpu_that_tensorflow_cannot_use_is_named_with_the_remedy(two_gpus, monkeypatch):
+def test_a_gpu_that_tensorflow_cannot_use_is_named_with_the_remedy(two_gpus, monkeypatch, capsys):
     monkeypatch.setattr(tf.config, "list_physical_devices", lambda kind: [])
-    warning = devices.idle_gpu_warning("mirrored")
+    devices.warn_of_idle_gpus("mirrored")
+    warning = capsys.readouterr().err
     assert "NVIDIA A100" in warning
     assert "GPU=1" in warning
 
@@ -53,8 +54,8 @@ def test_a_gpu_that_tensorflow_cannot_use_is_named_with_the_remedy(two_gpus, mon
 def test_using_one_of_several_gpus_is_warned_of(two_gpus, monkeypatch):
     for function in ("list_physical_devices", "get_visible_devices"):
         monkeypatch.setattr(tf.config, function, lambda kind: ["first", "second"])
-    assert "one of 2 GPUs" in devices.idle_gpu_warning("single")
-    assert devices.idle_gpu_warning("mirrored") is None
+    assert "one of 2 GPUs" in devices.idle_gpu("single")[0]
+    assert devices.idle_gpu("mirrored") is None
 
 
 def test_free_memory_heeds_the_limit_of_a_group_above_the_process(tmp_path, monkeypatch):
