@@ -4,7 +4,8 @@ import os
 import platform
 import sys
 
-OLDEST, NEWEST = (3, 11), (3, 14)
+# TensorFlow has wheels for 3.14 too, but hmmlearn and the h5py that TensorFlow asks for have none.
+OLDEST, NEWEST = (3, 11), (3, 13)
 LIBOMP = ("/opt/homebrew/opt/libomp/lib/libomp.dylib", "/opt/local/lib/libomp/libomp.dylib")
 
 
@@ -12,7 +13,8 @@ def obstacle(version, system, processor):
     if not OLDEST <= version <= NEWEST:
         numbers = (".".join(map(str, each)) for each in (OLDEST, NEWEST, version))
         return (
-            "ecgai needs Python {} to {}, for which TensorFlow has wheels, and this is Python {}. "
+            "ecgai needs Python {} to {}, for which TensorFlow and its other libraries have wheels, "
+            "and this is Python {}. "
             "Name another one, as in: make install PYTHON=python3.12"
         ).format(*numbers)
     if system == "Darwin" and processor != "arm64":

@@ -16,6 +16,7 @@ from ecgai.models.backend import keras, tf
 from ecgai.progress import duration, say, track
 from ecgai.training.checkpoint import Checkpoint
 from ecgai.training.memory import has_fixed_shapes
+from ecgai.training.muon import Muon
 from ecgai.training.pipeline import Batches, ReadAhead, count
 from ecgai.training.placement import CHOSEN, first_batch, place
 from ecgai.training.recipe import Recipe
@@ -135,7 +136,8 @@ def _time_left(recipe: Recipe, history: list[dict[str, float]]) -> str:
 
 
 def _optimizer(recipe: Recipe) -> keras.optimizers.Optimizer:
-    kind = {"adam": keras.optimizers.Adam, "adagrad": keras.optimizers.Adagrad}[recipe.optimizer]
+    kinds = {"adam": keras.optimizers.Adam, "adagrad": keras.optimizers.Adagrad, "muon": Muon}
+    kind = kinds[recipe.optimizer]
     optimizer = kind(recipe.learning_rate, weight_decay=recipe.weight_decay, global_clipnorm=recipe.clip_norm)
     return keras.optimizers.LossScaleOptimizer(optimizer) if recipe.precision == "float16" else optimizer
 

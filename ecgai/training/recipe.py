@@ -14,7 +14,7 @@ MACHINE_KEYS = ("strategy", "micro_batch_size", "precision")
 
 
 class Recipe(Settings):
-    optimizer: Literal["adam", "adagrad"] = "adam"
+    optimizer: Literal["adam", "adagrad", "muon"] = "adam"
     learning_rate: PositiveFloat = 1e-3
     weight_decay: PositiveFloat | None = None
     clip_norm: PositiveFloat | None = None

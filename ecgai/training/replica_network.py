@@ -76,6 +76,9 @@ class _SynchronisedBatchNorm(keras.layers.BatchNormalization):
         # Keras 3.11 passes a mask, even where there is none.
         if not (training and self.trainable):
             return super().call(inputs, training=False)
+        is_alone = tf.distribute.get_replica_context().num_replicas_in_sync == 1
+        if is_alone and self.compute_dtype == "bfloat16" and self._suits_fusing(inputs):
+            return self._fused(inputs)
         inputs = tf.cast(inputs, tf.float32)
         axes = [axis for axis in range(inputs.shape.rank) if axis != self.axis % inputs.shape.rank]
         # In float32, a mean square less a squared mean could lose the whole variance.
@@ -85,12 +88,28 @@ class _SynchronisedBatchNorm(keras.layers.BatchNormalization):
         total, mean, square = tf.unstack(tf.distribute.get_replica_context().all_reduce("SUM", sums))
         mean, variance = mean / total, tf.nn.relu(square / total - (mean / total) ** 2)
         mean, variance = tf.cast(mean, tf.float32), tf.cast(variance, tf.float32)
-        for average, moment in ((self.moving_mean, mean), (self.moving_variance, variance)):
-            average.assign(average * self.momentum + moment * (1 - self.momentum))
+        self._average_in(mean, variance)
         outputs = keras.ops.batch_normalization(
             inputs, mean, variance, self.axis, self.beta, self.gamma, self.epsilon
         )
         return tf.cast(outputs, self.compute_dtype)
+
+    def _suits_fusing(self, inputs: tf.Tensor) -> bool:
+        return inputs.shape.rank == 3 and self.axis in (-1, 2) and self.scale and self.center
+
+    def _fused(self, inputs: tf.Tensor) -> tf.Tensor:
+        """One kernel that sums in float32. Casting every value there and back costs a third of a step."""
+        outputs, mean, variance = tf.compat.v1.nn.fused_batch_norm(
+            tf.expand_dims(inputs, 1), self.gamma.value, self.beta.value, epsilon=self.epsilon
+        )
+        # The kernel reports the variance of a sample, and Keras keeps that of the population.
+        count = tf.cast(tf.size(inputs) // inputs.shape[-1], tf.float32)
+        self._average_in(mean, variance * (count - 1) / count)
+        return tf.squeeze(outputs, 1)
+
+    def _average_in(self, mean: tf.Tensor, variance: tf.Tensor) -> None:
+        for average, moment in ((self.moving_mean, mean), (self.moving_variance, variance)):
+            average.assign(average * self.momentum + moment * (1 - self.momentum))
 
 
 class _PlacedDropout(keras.layers.Dropout):
