@@ -12,17 +12,20 @@ if TYPE_CHECKING:
     from ecgai import models
     from ecgai.analysis.everything import analyze
     from ecgai.analysis.profile.features import profile
+    from ecgai.analysis.refiner import HMMRefiner
     from ecgai.analysis.rhythm.classifier import classify_rhythm
     from ecgai.analysis.waves.segmentation import segment
     from ecgai.analysis.weights import load_weights
     from ecgai.ecg import ECG
     from ecgai.io import open_recording, read
     from ecgai.report.record import write_report
+    from ecgai.signal.quality.electrodes import reverse_electrodes
     from ecgai.studies.results import reproduce
 
 # Imported on first use, which keeps `import ecgai` instant.
 _HOMES = {
     "ECG": "ecg",
+    "HMMRefiner": "analysis.refiner",
     "analyze": "analysis.everything",
     "classify_rhythm": "analysis.rhythm.classifier",
     "load_weights": "analysis.weights",
@@ -30,6 +33,7 @@ _HOMES = {
     "profile": "analysis.profile.features",
     "read": "io",
     "reproduce": "studies.results",
+    "reverse_electrodes": "signal.quality.electrodes",
     "segment": "analysis.waves.segmentation",
     "write_report": "report.record",
 }
@@ -38,6 +42,7 @@ __all__ = [
     "ECG",
     "EcgaiError",
     "EcgaiWarning",
+    "HMMRefiner",
     "__version__",
     "analyze",
     "classify_rhythm",
@@ -47,6 +52,7 @@ __all__ = [
     "profile",
     "read",
     "reproduce",
+    "reverse_electrodes",
     "segment",
     "write_report",
 ]

@@ -15,7 +15,7 @@ from ecgai.files import shipped
 from ecgai.io.yaml_files import load_yaml, parse_yaml
 from ecgai.settings import Settings, describe
 
-STUDIES = ("segmentation", "rhythm", "mortality", "af", "profiles", "statements")
+STUDIES = ("segmentation", "rhythm", "mortality", "af", "profiles", "statements", "quality")
 
 
 class Experiment(Settings):
