@@ -43,19 +43,23 @@ def load_experiment(
 ) -> Experiment:
     """Load a shipped experiment or a YAML file. Overrides are `dotted.key=value`, or a mapping of those."""
     path = _find(str(name_or_yaml), Path())
-    fields = {"name": path.stem, **_resolve(path, ())}
-    for key, value in (
-        overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides)
-    ):
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        fields = _merge(fields, value)
+    fields = with_overrides({"name": path.stem, **_resolve(path, ())}, overrides)
     if fields.get("study") not in STUDIES:
         raise ConfigError(f"{path}: study must be one of {', '.join(STUDIES)}, not {fields.get('study')!r}")
     try:
         return study_module(fields["study"], "config").Config.model_validate(fields)
     except ValidationError as error:
         raise ConfigError(f"{path}: {describe(error)}") from error
+
+
+def with_overrides(fields: dict[str, Any], overrides: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
+    for key, value in (
+        overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides)
+    ):
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        fields = _merge(fields, value)
+    return fields
 
 
 def _find(name: str, beside: Path) -> Path:
