@@ -1,8 +1,13 @@
-"""The Charlson comorbidity index: Quan's 2005 code lists and the original weights, by pycomorb."""
+"""The Charlson comorbidity index, with the original weights.
+
+The codes in `charlson.csv` are those of Quan et al. 2005 (doi:10.1097/01.mlr.0000182534.19832.83).
+"""
 
 from __future__ import annotations
 
-import numpy as np
+from functools import cache
+from importlib import resources
+
 import pandas as pd
 
 
@@ -14,23 +19,24 @@ def charlson_index(diagnoses: pd.DataFrame) -> pd.Series:
     diagnoses
         A row per code: `id`, `code` (text, with or without its dot) and `version` (9 or 10).
     """
-    import polars as pl
-    from pycomorb import CharlsonComorbidityIndex
-
+    conditions = _conditions()
     numbers, ids = pd.factorize(diagnoses["id"])
-    if not len(ids):
-        return pd.Series(dtype=float)
-    rows = pl.DataFrame(
-        {
-            "id": numbers,
-            "code": diagnoses["code"].str.replace(r"[.\s]", "", regex=True).str.upper().tolist(),
-            # pycomorb takes any other spelling of the version for ICD-10.
-            "version": ("ICD-" + diagnoses["version"].astype(int).astype(str)).tolist(),
-            "age": np.zeros(len(numbers)),
-        }
-    )
-    scores = CharlsonComorbidityIndex(rows, icd_version="icd9_10", icd_version_col="version").sort("id")
-    return pd.Series(scores["Charlson Age-Comorbidity Score"].to_numpy().astype(float), index=ids)
+    codes = diagnoses["code"].astype(str).str.replace(r"[.\s]", "", regex=True).str.upper()
+    rows = pd.DataFrame({"code": codes.to_numpy(), "version": diagnoses["version"].astype(int).to_numpy()})
+    distinct = rows.drop_duplicates()
+    meanings = []
+    for version in (9, 10):
+        listed = distinct["code"][distinct["version"] == version].tolist()
+        for name, entries in conditions[f"icd{version}"].items():
+            starts = _beginnings(entries)
+            meanings += [(code, version, name) for code in listed if code.startswith(starts)]
+    known = pd.DataFrame(meanings, columns=["code", "version", "name"]).astype({"version": int})
+    has = rows.assign(number=numbers).merge(known)[["number", "name"]].drop_duplicates()
+    # Of a condition's two grades, only the graver counts.
+    graver = pd.MultiIndex.from_arrays([has["number"], has["name"].map(conditions["yields_to"])])
+    counting = has[~graver.isin(pd.MultiIndex.from_frame(has))]
+    points = counting["name"].map(conditions["weight"]).groupby(counting["number"]).sum()
+    return points.reindex(range(len(ids)), fill_value=0).astype(float).set_axis(ids).rename(None)
 
 
 def charlson_at(moments: pd.DataFrame, diagnoses: pd.DataFrame) -> pd.Series:
@@ -48,3 +54,20 @@ def charlson_at(moments: pd.DataFrame, diagnoses: pd.DataFrame) -> pd.Series:
         .merge(first, on="patient", suffixes=("", "_coded"))
     )
     return charlson_index(known[known["time_coded"] < known["time"]]).reindex(moments.index, fill_value=0.0)
+
+
+@cache
+def _conditions() -> pd.DataFrame:
+    with resources.files(__package__).joinpath("charlson.csv").open() as file:
+        return pd.read_csv(file, index_col="condition", keep_default_na=False)
+
+
+def _beginnings(entries: str) -> tuple[str, ...]:
+    """Spell out "I42.5-I42.9 I43" as what a code of these must begin with, without dots."""
+    starts = []
+    for entry in entries.replace(".", "").split():
+        first, _, last = entry.partition("-")
+        letter = first.rstrip("0123456789")
+        low, high = (int(code.removeprefix(letter)) for code in (first, last or first))
+        starts += [f"{letter}{number:0{len(first) - len(letter)}d}" for number in range(low, high + 1)]
+    return tuple(starts)

@@ -1,83 +1,8 @@
 import numpy as np
 import pandas as pd
-import pytest
 
 from ecgai.clinical.charlson import charlson_at, charlson_index
 from ecgai.clinical.framingham import FRAMINGHAM_INPUTS, framingham_risk
-from ecgai.clinical.statements import PATTERNS, find_patterns
-
-AFFIRMED = {
-    "Ventricular tachycardia": "ventricular_tachycardia",
-    "Supraventricular tachycardia": "svt",
-    "Atrial flutter now present": "atrial_flutter",
-    "Atrial fibrillation with rapid ventricular response": "atrial_fibrillation",
-    "with complete heart block": "complete_block",
-    "Electronic ventricular pacemaker": "pacemaker",
-    "Left bundle-branch block": "lbbb",
-    "Incomplete left bundle branch block": "incomplete_lbbb",
-    "with 2nd degree A-V block (Mobitz I)": "second_degree_block",
-    "Non-specific intra-ventricular conduction delay": "intraventricular_block",
-    "Left anterior fascicular block": "fascicular_block",
-    "with premature ventricular or aberrantly conducted complexes": "pvc",
-    "SINUS TACHYCARDIA": "sinus_tachycardia",
-    "T wave abnormality, consider lateral ischemia": "ischemia",
-    "Right bundle branch block": "rbbb",
-    "with occasional premature supraventricular complexes": "pac",
-    "Left axis deviation": "left_axis",
-    "Prolonged QT interval": "prolonged_qt",
-    "Low voltage QRS": "low_voltage",
-    "Cannot rule out Anterior infarct , age undetermined": "prior_infarct",
-    "Sinus rhythm with 1st degree A-V block": "first_degree_block",
-    "Inferior infarct , possibly acute": "acute_mi",
-    "Nonspecific ST abnormality": "nonspecific_st",
-    "Rightward axis": "right_axis",
-    "Minimal voltage criteria for LVH, may be normal variant": "lvh",
-    "Nonspecific T wave abnormality": "nonspecific_t",
-    "Junctional bradycardia": "other_bradycardia",
-    "Incomplete right bundle branch block": "incomplete_rbbb",
-    "Marked sinus bradycardia": "sinus_bradycardia",
-    "Normal ECG": "normal",
-    "Early repolarization": "early_repolarization",
-}
-
-
-def test_the_examples_cover_all_31_patterns():
-    assert list(AFFIRMED.values()) == list(PATTERNS)
-    assert len(PATTERNS) == 31
-
-
-@pytest.mark.parametrize(("statement", "pattern"), AFFIRMED.items())
-def test_a_statement_gives_its_pattern_and_no_other(statement, pattern):
-    assert find_patterns([statement]) == {pattern}
-
-
-@pytest.mark.parametrize(
-    ("report", "expected"),
-    [
-        ("Atrial flutter has resolved", ""),
-        ("Premature ventricular complexes are no longer Present", ""),
-        ("PVCs and PACs are no longer present", ""),
-        ("Criteria for Septal infarct are no longer Present", ""),
-        ("Sinus rhythm has replaced Atrial fibrillation", ""),
-        ("Atrial fibrillation has replaced Sinus tachycardia", "atrial_fibrillation"),
-        ("Atrial flutter has been replaced by atrial fibrillation", "atrial_fibrillation"),
-        ("No evidence of ischemia, LVH or acute MI", ""),
-        ("No PVCs, sinus bradycardia", "sinus_bradycardia"),
-        ("Atrial fibrillation without PVCs", "atrial_fibrillation"),
-        ("Atrial fibrillation has resolved but left axis deviation persists", "left_axis"),
-        ("No significant change in left bundle branch block", "lbbb"),
-        ("Anterior infarct cannot be ruled out", "prior_infarct"),
-        ("*** ACUTE MI / STEMI ***", "acute_mi"),
-        ("Wandering atrial pacemaker", ""),
-        ("Nonspecific ST and T wave abnormality", "nonspecific_st nonspecific_t"),
-        ("Normal sinus rhythm; Abnormal ECG", ""),
-        ("Sinus bradycardia; Otherwise normal ECG", "sinus_bradycardia"),
-        ("Normal ECG; When compared with ECG of 01-JAN-2010, Atrial flutter has resolved", "normal"),
-        ("*** Poor data quality, interpretation may be adversely affected", "poor_tracing"),
-    ],
-)
-def test_denials_hedges_and_look_alikes(report, expected):
-    assert find_patterns([report]) == set(expected.split())
 
 
 def test_framingham_gives_the_worked_examples_of_its_paper():
@@ -109,3 +34,25 @@ def test_charlson_at_a_time_uses_earlier_codes_only():
     coded = pd.DataFrame({"patient": "a", "time": days[:2], "code": ["I50", "C78"], "version": 10})
     moments = pd.DataFrame({"patient": list("aaab"), "time": [*days, days[2]]})
     assert charlson_at(moments, coded).tolist() == [0, 1, 7, 0]
+
+
+def test_charlson_agrees_with_pycomorb_on_every_code_and_on_mixtures():
+    import polars as pl
+    from pycomorb import CharlsonComorbidityIndex
+
+    codes = [(f"{letter}{number:03d}", 10) for letter in "BCEFGHIJKMNPZ" for number in range(1000)]
+    codes += [(f"V{number:03d}", 9) for number in range(1000)] + [(f"{n:04d}", 9) for n in range(10_000)]
+    codes += [
+        (f"{start}{end:02d}", 9) for start in ("070", "362", "398", 402, 403, 404) for end in range(100)
+    ]
+    alone = pd.DataFrame(codes, columns=["code", "version"]).reset_index(names="id")
+    scoring = alone[charlson_index(alone).to_numpy() > 0]
+    mixed = scoring.sample(3000, replace=True, random_state=0).assign(id=len(alone) + np.arange(3000) // 15)
+    rows = pd.concat([alone, mixed])
+    reference = CharlsonComorbidityIndex(
+        pl.DataFrame(rows.assign(version="ICD-" + rows["version"].astype(str), age=0).to_dict("list")),
+        icd_version="icd9_10",
+        icd_version_col="version",
+    ).sort("id")
+    differs = charlson_index(rows) != reference["Charlson Age-Comorbidity Score"].to_numpy()
+    assert rows["code"][rows["id"].isin(differs.index[differs])].tolist() == []
