@@ -1,14 +1,16 @@
-"""`ecgai data prepare` and `ecgai data simulate`"""
+"""`ecgai data check`, `prepare` and `simulate`"""
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgai.cli.options import Jobs, Scheduler
+from ecgai.cli.options import Jobs, Overwrite, Scheduler
 from ecgai.errors import ConfigError
+from ecgai.files import jsonable, require_unused
 from ecgai.progress import say
 
 if TYPE_CHECKING:
@@ -30,27 +32,63 @@ def table_options(overrides: list[str] | None, experiment: str = "mortality") ->
     return options
 
 
+def check(
+    cohort: Annotated[
+        Path, typer.Argument(help="A cohort table, a store, or an open set's folder.", metavar="TABLE")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    experiment: Annotated[
+        str | None, typer.Option(help="An experiment to check the table for.", metavar="NAME_OR_YAML")
+    ] = None,
+    overrides: CohortSettings = None,
+    phrases: Annotated[
+        Path | None,
+        typer.Option(
+            help="Write each report phrase with its count and reading, to correct.", metavar="TABLE"
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show how a cohort table is read, and all that is wrong with it. Exits with 1 if a study would stop."""
+    from ecgai.studies.experiment import load_experiment
+    from ecgai.studies.outcomes.cohort_check import check_cohort, write_phrases
+
+    options = table_options(overrides, experiment or "mortality")
+    # With no experiment named, the table may be meant for any outcome.
+    outcome = experiment and getattr(load_experiment(experiment, overrides or ()), "outcome", None)
+    checked = check_cohort(cohort, options, outcome or None)
+    if phrases and checked.cohort:
+        write_phrases(checked.cohort, cohort, options, phrases, overwrite)
+    print(json.dumps(jsonable(checked.as_dict())) if as_json else "\n".join(checked.lines()))
+    raise typer.Exit(int(bool(checked.remarks.errors)))
+
+
 def prepare(
     cohort: Annotated[Path, typer.Argument(help="A cohort table, or an open set's folder.", metavar="PATH")],
     out: Annotated[Path, typer.Option(help="The store's folder.", metavar="DIR")],
     experiment: Annotated[
         str, typer.Option(help="The experiment that names the table's columns.", metavar="NAME_OR_YAML")
     ] = "mortality",
+    overrides: CohortSettings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Read a cohort's ECGs once into a store, which `ecgai reproduce --data` then streams from."""
     from ecgai.cohorts.prepare import write_store
+    from ecgai.cohorts.sheet.options import beside
+    from ecgai.cohorts.store import is_store
+    from ecgai.cohorts.summary import say_summary
     from ecgai.datasets.adapters import open_cohort
-    from ecgai.studies.experiment import load_experiment
-    from ecgai.studies.outcomes.config import OutcomeExperiment
 
-    config = load_experiment(experiment)
-    if not isinstance(config, OutcomeExperiment):
-        raise ConfigError(f"--experiment {experiment}: the {config.study} study does not take a cohort")
+    options = table_options(overrides, experiment)
+    if is_store(cohort):
+        raise ConfigError(f"{cohort}: this is a store already; give the table that it was prepared from")
+    require_unused(out)
     # A cluster's workers are in another folder.
-    source = cohort.absolute() if scheduler else cohort
-    listed = open_cohort(source, config.table_options)
+    if scheduler and options.ecgs:
+        options = options.model_copy(update={"ecgs": str(beside(cohort, options.ecgs).absolute())})
+    listed = open_cohort(cohort.absolute() if scheduler else cohort, options)
+    say_summary(listed)
     stored = write_store(listed, out, jobs, scheduler)
     say(f"{stored:,} ECGs stored, {len(listed.table) - stored:,} left out")
     print(out)

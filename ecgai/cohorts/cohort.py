@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from ecgai import io
+from ecgai.cohorts.reports import ReportRules
+from ecgai.cohorts.sheet.headers import COMORBIDITIES as COMORBIDITIES
 from ecgai.ecg import ECG
 from ecgai.settings import Settings
 
 #: So that one year, or twelve months, of follow-up is exactly the paper's horizon.
 DAYS_PER_YEAR = 365
-COMORBIDITIES = {
-    "coronary_disease": "Coronary artery disease",
-    "hypertension": "Hypertension",
-    "heart_failure": "Heart failure",
-    "diabetes": "Diabetes",
-}
 MISSING_FILE = "the ECG file is missing"
 DEATH_BEFORE_ECG = "death before the ECG"
 ENDS_BEFORE_ECG = "follow-up ends before the ECG"
@@ -49,11 +45,23 @@ class Cohort:
         user's table), `_statements`, and whatever `read` needs.
     read
         Returns the ECG of a row. It is sent to other processes, so it must be small and picklable.
+    reports
+        How statements are to be read.
+    columns
+        For a user's table, its own header for each column that was read.
+    settings
+        The `cohort:` settings that it was read with, as a store records them.
+    warnings
+        Doubts that belong among the warnings of a report.
     """
 
     origin: Origin
     table: pd.DataFrame
     read: Callable[[Row], ECG]
+    reports: ReportRules = field(default_factory=ReportRules)
+    columns: Mapping[str, str] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
     @property
     def usable(self) -> pd.DataFrame:

@@ -2,224 +2,170 @@
 
 from __future__ import annotations
 
-import difflib
-import os
 import re
 from functools import partial
 from pathlib import Path
-from typing import Literal, Self
 
 import pandas as pd
-from pydantic import PositiveFloat, field_validator, model_validator
 
 from ecgai.clinical.charlson import charlson_index
-from ecgai.clinical.statements import MEASURES, PATTERNS
-from ecgai.cohorts.cohort import (
-    COMORBIDITIES,
-    DAYS_PER_YEAR,
-    DEATH_BEFORE_ECG,
-    ENDS_BEFORE_ECG,
-    MISSING_FILE,
-    REPEATED_ROW,
-    Cohort,
-    Origin,
-    add_follow_up,
-    read_path,
-    reject,
-)
-from ecgai.cohorts.table_events import EVENT_COLUMNS, EVENT_DAYS, add_events
-from ecgai.cohorts.table_units import RANGES, check_units
-from ecgai.ecg import OLDEST
-from ecgai.errors import ConfigError, DataError
-from ecgai.io.tables import Table, read_table
-from ecgai.settings import Settings
+from ecgai.clinical.statements import MEASURES
+from ecgai.cohorts.cohort import Cohort, Origin, read_path, reject
+from ecgai.cohorts.sheet import files as ecg_files
+from ecgai.cohorts.sheet.columns import Sheet, open_sheet
+from ecgai.cohorts.sheet.dates import read_dates, shared_order
+from ecgai.cohorts.sheet.deaths import add_deaths
+from ecgai.cohorts.sheet.events import add_events
+from ecgai.cohorts.sheet.headers import COLUMNS, EVENT_DAYS, FLAGS, RANGES, TEXTS, usual_meaning
+from ecgai.cohorts.sheet.linking import Export
+from ecgai.cohorts.sheet.options import SIGNAL_KEYS, TableOptions
+from ecgai.cohorts.sheet.people import add_age_and_sex, check_ids, reject_impossible_ages
+from ecgai.cohorts.sheet.units import check_units
+from ecgai.errors import ConfigError
+from ecgai.io.remarks import Remarks
 
-_FOLLOW_UP_DAYS = {
-    "follow_up_days": 1,
-    "follow_up_months": DAYS_PER_YEAR / 12,
-    "follow_up_years": DAYS_PER_YEAR,
-}
-_FLAGS = (
-    *("died", "abnormal", "poor_tracing", "af_on_ecg", "bp_treated", "smoker", "white", "prior_mi"),
-    *(*COMORBIDITIES, *PATTERNS),
-)
-_NUMBERS = ("age", *RANGES, *MEASURES)
-#: What the ECG files may supply, so that the table need not.
-_IN_FILES = ("abnormal", "af_on_ecg", "age", *PATTERNS, *MEASURES)
-#: Columns that stores and studies make for themselves.
-_TAKEN = ("time", "shard", "slot", "crc32", "digest", "seconds", "doubts", "label", "true_risk")
+__all__ = ["COLUMNS", "TableOptions", "table_cohort"]
+
+_WITHOUT_OUTCOMES = ("patient", "path", "record", "ecg_date", "age", "birth_date", "sex")
 _CODE_SHAPES = {9: r"(?:\d{3}|V\d\d|E\d{3})\.?\d{0,2}", 10: r"[A-Z]\d[0-9A-Z]\.?[0-9A-Z]{0,4}"}
-COLUMNS = (
-    *("patient", "path", "record", "ecg_date", "age", "sex", "death_date", "last_encounter"),
-    *(*_FOLLOW_UP_DAYS, "site", "setting", "race", "statements", "icd9_codes", "icd10_codes"),
-    *(*RANGES, *MEASURES, *_FLAGS, *EVENT_COLUMNS),
-)
 
 
-class TableOptions(Settings):
-    """The `cohort:` section of an experiment."""
-
-    #: The table's own name for each of `COLUMNS` that it spells otherwise.
-    columns: dict[str, str] = {}
-    #: Further yes/no columns, to be subgroups or an outcome.
-    flags: list[str] = []
-    #: Further numeric columns.
-    numbers: list[str] = []
-    #: Keep the table's AF dates even where a tracing shows AF earlier, as it may after cardiac surgery.
-    af_dates_are_final: bool = False
-    #: For MIMIC: a table of code lists to use in place of the shipped ones.
-    code_lists: str | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
-    male_code: str | int | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-    #: For ECG files that do not state them.
-    fs: PositiveFloat | None = None
-    units: str | None = None
-    leads: list[str] | str | None = None
-
-    @field_validator("columns")
-    @classmethod
-    def _are_known(cls, columns: dict[str, str]) -> dict[str, str]:
-        for key in columns.keys() - set(COLUMNS):
-            raise ValueError(
-                f"unknown key {key!r}; did you mean {difflib.get_close_matches(key, COLUMNS, 1, 0)[0]!r}?"
-            )
-        if re.search("name|birth|dob", columns.get("patient", ""), re.IGNORECASE):
-            raise ValueError(
-                "patient is kept in stores and results, so it must be an id, not a name or birth date"
-            )
-        return columns
-
-    @model_validator(mode="after")
-    def _keep_numbers_apart(self) -> Self:
-        numeric = {*_NUMBERS, *EVENT_DAYS.values(), "af_follow_up_days"}
-        for name in self.numbers:
-            if name in {*COLUMNS, *_TAKEN, *self.flags} - numeric or name.startswith("_"):
-                raise ValueError(f"numbers: {name!r} has another meaning here; rename that column")
-        return self
-
-
-def table_cohort(path: Path, options: TableOptions, *, outcomes: bool = True, files: bool = True) -> Cohort:
+def table_cohort(
+    path: Path, options: TableOptions, remarks: Remarks, *, outcomes: bool = True, files: bool = True
+) -> Cohort:
     """Read a cohort table. Rows that contradict themselves or others are marked, with the reason.
+
+    All that is wrong with its columns and cells goes to `remarks`. If there are errors, the cohort is good
+    only for counting. `outcomes` and `files` are those of `open_cohort`.
 
     Raises
     ------
     DataError
-        If a needed column is absent, or a cell cannot be understood.
+        If the file cannot be read as a table at all.
     """
     if options.code_lists:
         raise ConfigError(f"{path}: a cohort table holds finished labels, so cohort.code_lists has no effect")
-    names = {key: options.columns.get(key, key) for key in COLUMNS}
-    required = [names["patient"], *([names["path"]] if files else []), *options.columns.values()]
-    required += [names.get(key, key) for key in (*options.flags, *options.numbers) if key not in _IN_FILES]
-    reading = options.model_dump(include={"date_order", "decimal", "male_code", "sheet", "encoding"})
-    given = read_table(path, required, **reading)
-    if not len(given):
-        raise DataError(f"{path}: the table has no rows")
-    names = {key: name for key, name in names.items() if name in given}
-    if not outcomes:
-        names = {key: names[key] for key in ("patient", "path", "record", "age", "sex") if key in names}
+    sheet = open_sheet(path, options, remarks, COLUMNS if outcomes else _WITHOUT_OUTCOMES)
+    table = _ids(sheet, needs_patients=files and (outcomes or "path" not in sheet), outcomes=outcomes)
+    if outcomes:
+        read_dates(sheet, table["patient"])
+    elif "ecg_date" in sheet and ("path" not in sheet or "birth_date" in sheet):
+        sheet.dates["ecg_date"] = sheet.given.dates(sheet.names["ecg_date"], order=shared_order(sheet))
+    if "ecg_date" in sheet.dates:
+        table["time"] = sheet.dates["ecg_date"]
+    table, spare = _with_files(table, sheet) if files else (table, [])
+    unlinked = table["_problem"].copy()
+    add_age_and_sex(table, sheet)
+    if "_file_age" in table:
+        # One age in the table cannot be that of several ECGs.
+        ages = table.pop("_file_age")
+        if "age" in sheet:
+            table["age"] = ages.fillna(table["age"])
+    if outcomes:
+        _add_outcomes(table, sheet)
+    # What follows from a cell that was not understood is no fault of its own.
+    table["_problem"] = table["_problem"].mask(table["_row"].isin(sheet.given.unread), unlinked)
+    if files and not sheet.unsettled & {"path", "patient"}:
+        ecg_files.reject_missing(table)
+    if outcomes and not sheet.unsettled & {"path", "patient"}:
+        ecg_files.reject_repeats(table, "record" in sheet)
+    simulated = _add_simulation(table, sheet)
+    if spare and "af_days" in table and not options.af_dates_are_final:
+        table = ecg_files.with_spare_files(table, spare)
+    signal = {key: value for key, value in options if key in SIGNAL_KEYS and value is not None}
+    return Cohort(
+        Origin(name=path.name, simulated=simulated),
+        table,
+        partial(read_path, **signal),
+        columns={**sheet.names, **{name: name for name in _further(sheet)}},
+        settings={"date_order": options.date_order or shared_order(sheet), "sheet": sheet.given.sheet},
+    )
 
-    table = pd.DataFrame({"patient": given.ids(names["patient"])})
-    table["_row"] = given.row_numbers
+
+def _ids(sheet: Sheet, *, needs_patients: bool, outcomes: bool) -> pd.DataFrame:
+    table = pd.DataFrame({"patient": None, "_row": sheet.given.row_numbers})
     # File names can hold patients' names, so a record goes by its row unless it has an id.
-    table["record"] = given.ids(names["record"]) if "record" in names else table["_row"].map("row {}".format)
-    table["_path"] = given.paths(names["path"], required=False) if files else table["record"]
-    _add_plain_columns(table, given, names, options)
-    _add_charlson(table, given, names)
-    _add_outcome(table, given, names)
-    add_events(table, given, names)
-    if options.af_dates_are_final:
-        table["_af_is_final"] = True
-    reject(table, [files and not _exists(file) for file in table["_path"]], MISSING_FILE)
-    _reject_repeats(table)
+    rows = table["_row"].map("row {}".format)
+    table["record"] = sheet.given.ids(sheet.names["record"]).fillna(rows) if "record" in sheet else rows
+    if "patient" in sheet:
+        table["patient"] = sheet.given.ids(sheet.names["patient"], required=outcomes)
+        if outcomes:
+            check_ids(sheet, table["patient"])
+    elif needs_patients:
+        table["patient"] = rows
+        sheet.ask_for("patient", "there is no column 'patient'")
+    elif outcomes:
+        table["patient"] = rows
+        sheet.remarks.notes.append(
+            "The table has no column patient, so each row was taken for a patient of its own. If some have "
+            "several rows, the intervals are too narrow: name their ids with cohort.columns.patient."
+        )
+    reject(table, False, "")
+    return table
 
-    simulated = ""
-    if "simulated" in given and given.booleans("simulated").any():
-        simulated = "signals and outcomes"
-        if "true_risk" in given:
-            table["true_risk"] = given.numbers("true_risk", required=True)
-    signal = options.model_dump(include={"fs", "units", "leads"})
-    return Cohort(Origin(name=path.name, simulated=simulated), table, partial(read_path, **signal))
+
+def _with_files(table: pd.DataFrame, sheet: Sheet) -> tuple[pd.DataFrame, list[Export]]:
+    if "path" in sheet:
+        ecg_files.add_paths(table, sheet)
+        needs_dates = any(key in sheet for key in ("death_date", "birth_date", *EVENT_DAYS))
+        if needs_dates and "time" not in table and "ecg_date" not in sheet.unsettled:
+            ecg_files.add_times_from_files(table, sheet)
+        return table, []
+    if sheet.unsettled & {"path", "patient", "ecg_date"}:
+        sheet.unsettled.add("path")
+        return table.assign(_path=None), []
+    return ecg_files.link_files(table, sheet)
 
 
-def _add_plain_columns(
-    table: pd.DataFrame, given: Table, names: dict[str, str], options: TableOptions
-) -> None:
+def _add_outcomes(table: pd.DataFrame, sheet: Sheet) -> None:
+    given = sheet.given
     parsers = {
-        "ecg_date": given.dates,
-        "sex": given.sex,
-        **dict.fromkeys(("site", "setting", "race", "statements"), given.text),
-        **dict.fromkeys(_NUMBERS, given.numbers),
-        **dict.fromkeys(_FLAGS, given.booleans),
+        **dict.fromkeys(TEXTS, given.text),
+        **dict.fromkeys((*RANGES, *MEASURES), given.numbers),
+        **dict.fromkeys(FLAGS, given.booleans),
     }
-    for key in [key for key in parsers if key in names]:
-        table[{"ecg_date": "time", "statements": "_statements"}.get(key, key)] = parsers[key](names[key])
-    for further, parse in ((options.flags, given.booleans), (options.numbers, given.numbers)):
-        for name in further:
-            if name not in COLUMNS:
-                table[name] = parse(name)
-    check_units(table, given, names)
-    if "age" in table:
-        reject(table, (table["age"] < 0) | (table["age"] > OLDEST), f"an age outside 0 to {OLDEST}")
+    for key in [key for key in parsers if key in sheet]:
+        table["_statements" if key == "statements" else key] = parsers[key](sheet.names[key])
+    for name in _further(sheet):
+        flag = given.died if usual_meaning(name) == "died" else given.booleans
+        table[name] = flag(name) if name in sheet.options.flags else given.numbers(name)
+    check_units(table, sheet)
+    reject_impossible_ages(table)
+    _add_charlson(table, sheet)
+    add_deaths(table, sheet)
+    add_events(table, sheet)
+    if closed := sheet.options.censor_date:
+        who = "Patients with no last contact" if "last_encounter" in sheet else "All patients"
+        sheet.remarks.notes.append(
+            f"Follow-up closed on {closed}. {who} were taken to be followed until then, and later events do "
+            "not count."
+        )
 
 
-def _add_charlson(table: pd.DataFrame, given: Table, names: dict[str, str]) -> None:
+def _further(sheet: Sheet) -> list[str]:
+    names = (*sheet.options.flags, *sheet.options.numbers)
+    return [name for name in names if name not in COLUMNS and name in sheet.given]
+
+
+def _add_charlson(table: pd.DataFrame, sheet: Sheet) -> None:
     parts = []
     for version, shape in _CODE_SHAPES.items():
-        if (name := names.get(f"icd{version}_codes")) and "charlson" not in table:
-            codes = given.text(name).fillna("").str.upper().str.findall(r"[^\s,;|]+").explode().dropna()
-            for row in codes.index[[not re.fullmatch(shape, code) for code in codes]]:
-                raise DataError(f"{given.where(row)}, column {name}: not a list of ICD-{version} codes")
+        if (key := f"icd{version}_codes") in sheet and "charlson" not in table:
+            lists = sheet.given.text(sheet.names[key]).fillna("").str.upper()
+            codes = lists.str.findall(r"[^\s,;|]+").explode().dropna()
+            if len(wrong := codes.index[[not re.fullmatch(shape, code) for code in codes]]):
+                is_wrong = pd.Series(table.index.isin(wrong))
+                sheet.refuse_rows(key, is_wrong, f"not a list of ICD-{version} codes")
             parts.append(pd.DataFrame({"id": codes.index, "code": codes.to_numpy(), "version": version}))
     if any(map(len, parts)):
         table["charlson"] = charlson_index(pd.concat(parts)).reindex(table.index, fill_value=0.0)
 
 
-def _add_outcome(table: pd.DataFrame, given: Table, names: dict[str, str]) -> None:
-    durations = [key for key in _FOLLOW_UP_DAYS if key in names]
-    lacking = [key for key in ("ecg_date", "last_encounter") if key not in names]
-    if "death_date" in names and not (lacking and durations and "died" in names):
-        if lacking:
-            raise DataError(
-                f"{given.path}: death_date needs a column {lacking[0]}; name it in cohort.columns"
-            )
-        # Both dates are the patient's, so one that is given on some of their rows holds for all.
-        deaths = given.dates(names["death_date"]).dt.normalize().groupby(table["patient"])
-        reject(table, deaths.transform("nunique") > 1, "the patient has two dates of death")
-        death = deaths.transform("max")
-        if "died" in names:
-            died = table["died"].groupby(table["patient"]).transform("max")
-            reject(table, died & death.isna(), "the patient died, but has no date of death")
-        add_follow_up(
-            table, death, given.dates(names["last_encounter"]).groupby(table["patient"]).transform("max")
-        )
-    elif durations and "died" in names:
-        table["follow_up_days"] = given.numbers(names[durations[0]]) * _FOLLOW_UP_DAYS[durations[0]]
-        table["follow_up_days"] = table["follow_up_days"].round(6)
-        reject(table, table["died"] & (table["follow_up_days"] < 0), DEATH_BEFORE_ECG)
-    else:
-        return
-    reject(table, table["follow_up_days"] < 0, ENDS_BEFORE_ECG)
-    reject(table, table["follow_up_days"] > OLDEST * DAYS_PER_YEAR, f"follow-up of over {OLDEST} years")
-
-
-def _exists(path: str | None) -> bool:
-    return path is not None and (os.path.isfile(path) or os.path.isfile(f"{path}.hea"))
-
-
-def _reject_repeats(table: pd.DataFrame) -> None:
-    """Keep one of several rows that agree on an ECG, and none of several that disagree."""
-    files = table["_path"].map(
-        lambda path: re.sub(r"\.(hea|dat)$", "", os.path.abspath(path)), na_action="ignore"
-    )
-    facts = table[[name for name in table if name != "record" and not name.startswith("_")]].assign(
-        _file=files
-    )
-    is_copy = facts.duplicated()
-    reject(table, is_copy, REPEATED_ROW)
-    for key in (files, table["record"]):
-        shared = key[~is_copy].duplicated(keep=False).reindex(table.index, fill_value=False)
-        reject(table, shared & key.notna(), "a duplicate of another row's ECG, with other values")
+def _add_simulation(table: pd.DataFrame, sheet: Sheet) -> str:
+    """Return what the table says was simulated."""
+    given = sheet.given
+    if not ("simulated" in given and given.booleans("simulated").any()):
+        return ""
+    if "true_risk" in given:
+        table["true_risk"] = given.numbers("true_risk", required=True)
+    return "signals and outcomes"

@@ -51,12 +51,11 @@ def add_strokes(table: pd.DataFrame, strokes: pd.DataFrame) -> None:
 def count_af_on_tracings(table: pd.DataFrame) -> list[str]:
     """Fill `af_on_ecg` from the patterns, and bring `af_days` forward to a tracing that shows AF earlier.
 
-    This is for a table whose patterns have been filled in from the ECG files. If it has `_af_is_final`, a
-    tracing changes no row but its own. Returns notes on what changed.
+    This is for a table whose patterns have been filled in, before any row is dropped: a tracing that cannot
+    be used dates its patient's AF all the same. If the table has `_af_is_final`, a tracing changes no row but
+    its own. Returns notes on what changed.
     """
-    patterns = table[[name for name in AF_PATTERNS if name in table]].astype("boolean")
-    stated = patterns.any(axis=1).astype("boolean").where(patterns.notna().any(axis=1))
-    shows_af = table["af_on_ecg"].fillna(stated) if "af_on_ecg" in table else stated
+    shows_af = af_on_tracings(table)
     if shows_af.isna().all():
         return []
     table["af_on_ecg"] = shows_af
@@ -66,20 +65,38 @@ def count_af_on_tracings(table: pd.DataFrame) -> list[str]:
         mark_concurrent_af(table)
         return []
     is_af = shows_af.fillna(False).astype(bool)
-    days = pd.Series(0.0, table.index).where(is_af)
-    if "time" in table:
-        first = table["time"].where(is_af).groupby(table["patient"]).transform("min")
-        days = days_between(table["time"], first).fillna(days)
-    # Bringing prior AF further forward changes no label, so it is not worth a note.
+    time = table.get("time", pd.Series(pd.NaT, table.index, "datetime64[us]"))
+    is_too_late = time.dt.normalize() > (table["_closing_day"].max() if "_closing_day" in table else pd.NaT)
+    first = time.where(is_af & ~is_too_late).groupby(table["patient"]).transform("min")
+    days = days_between(time, first).fillna(pd.Series(0.0, table.index).where(is_af))
     is_earlier = days.notna() & ~(table["af_days"] <= days)
-    patients = table["patient"][is_earlier & ~(table["af_days"] <= 0)].nunique()
+    # Bringing prior AF further forward changes no label, so it is not worth a note.
+    is_changed = is_earlier & ~(table["af_days"] <= 0) & (table.get("_problem", "") == "")
     table["af_days"] = table["af_days"].mask(is_earlier, days)
     extend_follow_up_to_af(table)
-    note = (
-        f"Patients whose first AF is taken from a tracing, because the table dates it later or not at all: "
-        f"{patients:,}. Set cohort.af_dates_are_final to keep the table's dates."
-    )
-    return [note] if patients else []
+    # Such an ECG cannot be a control, and nothing tells whether it came before the AF.
+    is_adrift = table["af_days"].isna() & table["patient"].isin(table["patient"][is_af & time.isna()])
+    is_adrift &= table["af_follow_up_days"].notna()
+    table["af_follow_up_days"] = table["af_follow_up_days"].mask(is_adrift)
+    notes = []
+    if patients := table["patient"][is_changed].nunique():
+        notes.append(
+            "Patients whose first AF is taken from a tracing, because the table dates it later or not at "
+            f"all: {patients:,}. Set cohort.af_dates_are_final to keep the table's dates."
+        )
+    if patients := table["patient"][is_adrift].nunique():
+        notes.append(
+            f"Patients with AF on a tracing that has no date: {patients:,}. Their other ECGs have no "
+            "follow-up for new-onset AF."
+        )
+    return notes
+
+
+def af_on_tracings(table: pd.DataFrame) -> pd.Series:
+    """Return `af_on_ecg`, or where that is unknown, what the patterns say."""
+    patterns = table[[name for name in AF_PATTERNS if name in table]].astype("boolean")
+    stated = patterns.any(axis=1).astype("boolean").where(patterns.notna().any(axis=1))
+    return table["af_on_ecg"].fillna(stated) if "af_on_ecg" in table else stated
 
 
 def few_events_notes(table: pd.DataFrame) -> list[str]:

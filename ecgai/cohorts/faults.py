@@ -40,8 +40,8 @@ def report_rejected(rejected: pd.DataFrame, name: str) -> None:
         say(f"warning: {name}: {len(rows):,} left out: {reason}")
         for row in rows.head(_ROWS_NAMED).to_dict("records"):
             has_detail = isinstance(row["_detail"], str)
-            if has_detail or "_row" in row:
-                where = f"{name}, row {row['_row']}" if "_row" in row else row["record"]
+            if (has_number := pd.notna(row.get("_row"))) or has_detail:
+                where = f"{name}, row {row['_row']}" if has_number else row["record"]
                 say(f"  {where}: {row['_detail'] if has_detail else reason}")
 
 

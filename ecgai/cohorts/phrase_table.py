@@ -51,3 +51,9 @@ def read_corrections(path: str | Path) -> dict[str, frozenset[str]]:
         if corrections.setdefault(parts[0], keys) != keys:
             raise DataError(f"{table.where(index)}: {text!r} has another reading in an earlier row")
     return corrections
+
+
+def is_untouched(path: Path) -> bool:
+    """Whether `path` is a phrase table in which no reading has been corrected."""
+    is_ours = read_table(path).columns == ("phrase", "count", "reading")
+    return is_ours and all(keys == read_phrase(phrase) for phrase, keys in read_corrections(path).items())

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-import operator
 import os
 import shutil
-from functools import reduce
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +14,24 @@ import pandas as pd
 
 from ecgai.clinical.statements import MEASURES, PATTERNS
 from ecgai.cohorts import store
-from ecgai.cohorts.cohort import Cohort, Origin, reject
-from ecgai.cohorts.events import count_af_on_tracings
+from ecgai.cohorts.check import where_files_are
+from ecgai.cohorts.cohort import MISSING_FILE, Cohort, reject
+from ecgai.cohorts.events import af_on_tracings, count_af_on_tracings
 from ecgai.cohorts.faults import reject_faults, repeated_signals, report_rejected
+from ecgai.cohorts.findings import disagreements, examine
+from ecgai.cohorts.reports import ReportRules, add_table_findings, fill, remark_on_reports
 from ecgai.cohorts.shards import Findings, write_shards
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.errors import DataError
 from ecgai.files import require_unused, write_json
+from ecgai.io.remarks import Remarks
 from ecgai.io.table_writing import write_table
 from ecgai.journal import describe_call, journal_for
 from ecgai.progress import say
 from ecgai.signal.layout import FS, SAMPLES
 
+#: Kept of the rows that are left out, so that a report can compare them with the rest.
+_DESCRIBING = ("patient", "age", "sex", "race", "site")
 #: A store has these columns only if some ECG has a value.
 _OPTIONAL = ("abnormal", "poor_tracing", *PATTERNS, *MEASURES)
 
@@ -38,7 +44,8 @@ def fingerprint(cohort: Cohort) -> str:
         times = (os.path.getmtime(path) if os.path.isfile(str(path)) else 0 for path in paths)
         facts = facts.assign(_changed=np.fromiter(times, float))
     hashes = pd.util.hash_pandas_object(facts, index=False, categorize=False)
-    return hashlib.sha256(hashes.to_numpy().tobytes()).hexdigest()
+    rules = "" if cohort.reports == ReportRules() else str(cohort.reports)
+    return hashlib.sha256(hashes.to_numpy().tobytes() + rules.encode()).hexdigest()
 
 
 def prepare(
@@ -51,16 +58,22 @@ def prepare(
 
 def without_signals(cohort: Cohort) -> store.Store:
     """Return what a store would know from the table alone. It has no folder, and nothing to read."""
-    table = cohort.table.reset_index(drop=True)
-    reject(table, False, "")
-    notes = [*cohort.origin.notes, *count_af_on_tracings(table)]
-    table = table.assign(_detail=None, age=table.get("age", np.nan), sex=table.get("sex"))
-    is_kept = table["_problem"] == ""
-    report_rejected(table[~is_kept], cohort.origin.name)
-    excluded = table.loc[~is_kept, ["record", "_problem"]].set_axis(["record", "reason"], axis=1)
-    kept = table[is_kept].filter(regex="^[^_]").reset_index(drop=True)
-    origin = cohort.origin.model_copy(update={"notes": notes})
-    return store.Store(Path(), origin, kept, excluded.assign(detail=""), fingerprint(cohort))
+    table, remarks = _with_table_findings(cohort), Remarks()
+    for name, empty in (("age", np.nan), ("sex", None), ("_detail", None)):
+        table[name] = table.get(name, empty)
+    cohort = _conclude(cohort, table, remarks)
+    excluded, kept = _excluded(table), table[table["_problem"] == ""].filter(regex="^[^_]")
+    return store.Store(
+        Path(),
+        cohort.origin,
+        kept.reset_index(drop=True),
+        excluded[list(store.WHY_EXCLUDED)],
+        fingerprint(cohort),
+        excluded.drop(columns=["reason", "detail"]),
+        cohort.columns,
+        cohort.settings,
+        cohort.warnings,
+    )
 
 
 def write_store(cohort: Cohort, folder: Path, jobs: int | None, scheduler: str | None) -> int:
@@ -77,37 +90,82 @@ def write_store(cohort: Cohort, folder: Path, jobs: int | None, scheduler: str |
         If no row can be used, or the disk is full.
     """
     require_unused(folder)
-    table = cohort.table.reset_index(drop=True)
-    reject(table, False, "")
-    usable, digest = table.index[table["_problem"] == ""], fingerprint(cohort)
-    say(f"{cohort.origin.name}: reading {len(usable):,} ECGs")
+    table, remarks, digest = _with_table_findings(cohort), Remarks(), fingerprint(cohort)
+    rows = table.index[(table["_problem"] == "") | _may_date_af(table)]
+    say(f"{cohort.origin.name}: reading {len(rows):,} ECGs")
     target = folder.resolve()
     draft = target.with_name(f".{target.name}.unfinished")
+    work = partial(examine, cohort.read, cohort.reports)
     with journal_for(target, f"{digest} {describe_call(cohort.read)}") as journal:
         draft.mkdir(exist_ok=True)
-        found = write_shards(table, usable, cohort.read, draft, journal, jobs, scheduler)
-        notes = [*cohort.origin.notes, *_doubts_about_statements(found)]
-        _add_findings(table, found)
+        found = write_shards(table, rows, work, draft, journal, jobs, scheduler)
+        _add_findings(table, found, remarks)
         counts = found.counts
         # Its memory is needed for writing the index.
         del found
-        notes += count_af_on_tracings(table)
-        report_rejected(table[table["_problem"] != ""], cohort.origin.name)
+        cohort = _conclude(cohort, table, remarks)
         if stored := int((table["_problem"] == "").sum()):
-            origin = cohort.origin.model_copy(update={"notes": notes})
-            _write_index(draft, table, origin, digest, counts)
+            _write_index(draft, table, cohort, digest, counts)
             draft.replace(target)
     if not stored:
         shutil.rmtree(draft)
-        raise DataError(f"{cohort.origin.name}: none of its {len(table):,} rows has a usable ECG")
+        raise DataError(
+            f"{cohort.origin.name}: none of its {len(table):,} rows has a usable ECG{where_files_are(table)}"
+        )
     return stored
 
 
-def _write_index(folder: Path, table: pd.DataFrame, origin: Origin, digest: str, shards: list[int]) -> None:
+def _with_table_findings(cohort: Cohort) -> pd.DataFrame:
+    table = cohort.table.reset_index(drop=True)
+    reject(table, False, "")
+    add_table_findings(table, cohort.reports)
+    return table
+
+
+def _may_date_af(table: pd.DataFrame) -> pd.Series:
+    """Return the rows whose file is worth reading for its report alone."""
+    if not {"af_days", "_path"} <= set(table) or "_af_is_final" in table:
+        return pd.Series(False, table.index)
+    return af_on_tracings(table).isna() & table["_path"].notna() & (table["_problem"] != MISSING_FILE)
+
+
+def _add_findings(table: pd.DataFrame, found: Findings, remarks: Remarks) -> None:
+    """Fill in from the files what the table does not say, and reject unusable and repeated signals."""
+    remarks.warnings += disagreements(table, found["age"], found["sex"], found["_file_time"])
+    # A column at a time, since a copy of the whole table would set the peak of memory.
+    for name in found:
+        if name != "_file_time" and (found.has_values(name) or name not in _OPTIONAL):
+            fill(table, name, found[name].reindex(table.index))
+    reject_faults(table)
+    for reason, rows in repeated_signals(table).items():
+        reject(table, rows, reason)
+
+
+def _conclude(cohort: Cohort, table: pd.DataFrame, remarks: Remarks) -> Cohort:
+    """Draw from all of a patient's rows what holds for each, and return the cohort with all to be said."""
+    remark_on_reports(table, cohort.reports, remarks)
+    if "normal" in table:
+        table["abnormal"] = ~table["normal"]
+    for name in _OPTIONAL:
+        if name in table and table[name].isna().all():
+            del table[name]
+    remarks.notes += count_af_on_tracings(table)
+    report_rejected(table[table["_problem"] != ""], cohort.origin.name)
+    remarks.deliver(cohort.origin.name)
+    origin = cohort.origin.model_copy(update={"notes": [*cohort.origin.notes, *remarks.notes]})
+    return replace(cohort, origin=origin, warnings=[*cohort.warnings, *remarks.warnings])
+
+
+def _excluded(table: pd.DataFrame) -> pd.DataFrame:
+    names = ["record", "_problem", "_detail", *(name for name in _DESCRIBING if name in table)]
+    rows = table.loc[table["_problem"] != "", names].reset_index(drop=True)
+    return rows.rename(columns={"_problem": "reason", "_detail": "detail"}).fillna({"detail": ""})
+
+
+def _write_index(folder: Path, table: pd.DataFrame, cohort: Cohort, digest: str, shards: list[int]) -> None:
     """Empties `table` as it goes, so that no second copy is held."""
     is_kept = table["_problem"] == ""
-    excluded = table.loc[~is_kept, ["record", "_problem", "_detail"]].fillna("")
-    write_table(excluded.set_axis(["record", "reason", "detail"], axis=1), folder / store.EXCLUDED)
+    write_table(_excluded(table), folder / store.EXCLUDED)
     kept = pd.DataFrame(index=table.index[is_kept])
     for name in [name for name in table if not name.startswith("_")]:
         values = table.pop(name)[is_kept]
@@ -115,41 +173,12 @@ def _write_index(folder: Path, table: pd.DataFrame, origin: Origin, digest: str,
     write_table(kept, folder / store.RECORDS)
     manifest = {
         "format_version": store.FORMAT_VERSION,
-        "origin": origin.model_dump(),
+        "origin": cohort.origin.model_dump(),
         "fingerprint": digest,
         "signal": {"fs": FS, "samples": SAMPLES, "leads": STANDARD_LEADS, "steps_per_mv": store.STEPS_PER_MV},
         "shards": shards,
+        "columns": cohort.columns,
+        "settings": cohort.settings,
+        "warnings": cohort.warnings,
     }
     write_json(folder / store.MANIFEST, manifest)
-
-
-def _doubts_about_statements(found: Findings) -> list[str]:
-    names_one = reduce(operator.or_, (found[name] for name in PATTERNS)).dropna()
-    if 2 * (silent := int((~names_one).sum())) <= len(names_one):
-        return []
-    doubt = (
-        f"The statements of {silent:,} of {len(names_one):,} ECGs name no known pattern, so those ECGs count "
-        "as abnormal unless the table has a column normal. Only English is understood."
-    )
-    say(f"warning: {doubt}")
-    return [doubt]
-
-
-def _add_findings(table: pd.DataFrame, found: Findings) -> None:
-    """Fill in from the files what the table does not say, and reject unusable and repeated signals."""
-    # The table's verdict outranks the statements' in both of its spellings.
-    if "abnormal" in table:
-        table["normal"] = (~table["abnormal"]).fillna(table.get("normal", pd.NA))
-    # A column at a time, since a copy of the whole table would set the peak of memory.
-    for name in found:
-        if found.has_values(name) or name not in _OPTIONAL:
-            values = found[name].reindex(table.index)
-            table[name] = table[name].where(table[name].notna(), values) if name in table else values
-    if "normal" in table:
-        table["abnormal"] = ~table["normal"]
-    for name in _OPTIONAL:
-        if name in table and table[name].isna().all():
-            del table[name]
-    reject_faults(table)
-    for reason, rows in repeated_signals(table).items():
-        reject(table, rows, reason)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -17,31 +15,16 @@ import pandas as pd
 import pyarrow
 from pyarrow.parquet import ParquetFile
 
-from ecgai.clinical.statements import MEASURES, PATTERNS, find_patterns
 from ecgai.cohorts import store
-from ecgai.cohorts.cohort import Row, statements_of
-from ecgai.cohorts.faults import fault_of
-from ecgai.ecg import ECG
-from ecgai.errors import ReadError, SignalError
+from ecgai.cohorts.cohort import Row
+from ecgai.cohorts.findings import TYPES, Encoded
 from ecgai.files import flush_to_disk
 from ecgai.journal import Journal
 from ecgai.progress import say, track
-from ecgai.signal.layout import FS, recorded_samples, ten_seconds
 from ecgai.workers import ordered_map
-
-#: A row's stored samples, if it has a usable ECG, and what was learnt of it.
-Encoded = tuple[bytes | None, dict[str, Any]]
 
 _SHARD_RECORDS = 1024
 _ROWS_PER_TASK = 64
-_TYPES = {
-    **dict.fromkeys(("age", *MEASURES), "float64"),
-    **dict.fromkeys(("poor_tracing", *PATTERNS), "boolean"),
-    **dict.fromkeys(("shard", "slot", "crc32"), "Int64"),
-    **dict.fromkeys(("sex", "digest", "_fault", "_detail"), "object"),
-    "seconds": "float64",
-    "doubts": "Int64",
-}
 
 
 @dataclass(frozen=True)
@@ -54,10 +37,10 @@ class Findings:
     counts: list[int]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(_TYPES)
+        return iter(TYPES)
 
     def __getitem__(self, name: str) -> pd.Series:
-        return self._columns[name].to_pandas().astype(_TYPES[name]).set_axis(self._rows)
+        return self._columns[name].to_pandas().astype(TYPES[name]).set_axis(self._rows)
 
     def has_values(self, name: str) -> bool:
         return self._columns[name].null_count < len(self._rows)
@@ -66,7 +49,7 @@ class Findings:
 def write_shards(
     table: pd.DataFrame,
     rows: pd.Index,
-    read: Callable[[Row], ECG],
+    examine: Callable[[Row], Encoded],
     folder: Path,
     journal: Journal,
     jobs: int | None,
@@ -81,11 +64,11 @@ def write_shards(
     if len(left) < len(shards):
         say(f"resuming: {len(shards) - len(left):,} of {len(shards):,} shards are done")
     tasks = chain.from_iterable(_tasks(table.loc[shards[number]]) for number in left)
-    with closing(ordered_map(partial(_encode_all, read), tasks, jobs, scheduler)) as outputs:
+    with closing(ordered_map(partial(_encode_all, examine), tasks, jobs, scheduler)) as outputs:
         encoded = track(chain.from_iterable(outputs), "ECGs", sum(len(shards[number]) for number in left))
         for number in left:
             findings = _write_shard(islice(encoded, len(shards[number])), paths[number], number)
-            found = pd.DataFrame(findings, columns=list(_TYPES)).astype(_TYPES)
+            found = pd.DataFrame(findings, columns=list(TYPES)).astype(TYPES)
             journal.update({paths[number].name: found.to_parquet()})
     parts = [_findings(path, journal) for path in paths]
     return Findings(pyarrow.concat_tables(parts, promote_options="default"), rows, list(map(_count, parts)))
@@ -122,28 +105,5 @@ def _write_shard(encoded: Iterator[Encoded], path: Path, number: int) -> list[di
     return findings
 
 
-def _encode_all(read: Callable[[Row], ECG], rows: list[dict[Any, Any]]) -> list[Encoded]:
-    return [_encode(read, row) for row in rows]
-
-
-def _encode(read: Callable[[Row], ECG], row: Row) -> Encoded:
-    try:
-        ecg = read(row)
-        page = ten_seconds(ecg)
-    except (ReadError, SignalError) as error:
-        return None, fault_of(error, row)
-    samples = store.encode(page)
-    return samples, {
-        "crc32": zlib.crc32(samples),
-        "digest": hashlib.blake2b(samples, digest_size=12).hexdigest(),
-        "seconds": recorded_samples(page) / FS,
-        **_stated(ecg, row),
-    }
-
-
-def _stated(ecg: ECG, row: Row) -> dict[str, Any]:
-    facts: dict[str, Any] = {"age": ecg.age, "sex": ecg.sex, "doubts": len(ecg.warnings), **ecg.measurements}
-    if statements := statements_of(ecg, row):
-        found = find_patterns(statements)
-        facts |= {key: key in found for key in ("poor_tracing", *PATTERNS)}
-    return facts
+def _encode_all(examine: Callable[[Row], Encoded], rows: list[dict[Any, Any]]) -> list[Encoded]:
+    return [examine(row) for row in rows]

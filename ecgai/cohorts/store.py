@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import json
 import zlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ecgai.cohorts.cohort import Cohort, Origin, Row, with_demographics
+from ecgai.cohorts.sheet.headers import STORE_MANIFEST
 from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import DataError
 from ecgai.signal.layout import FS, SAMPLES, recorded_samples
 
 FORMAT_VERSION = 1
-MANIFEST, RECORDS, EXCLUDED = "store.json", "records.parquet", "excluded.parquet"
+MANIFEST, RECORDS, EXCLUDED = STORE_MANIFEST, "records.parquet", "excluded.parquet"
+WHY_EXCLUDED = ("record", "reason", "detail")
 STEPS_PER_MV = 1000
 NOT_RECORDED = -32768
 _SHAPE = (len(STANDARD_LEADS), SAMPLES)
@@ -50,8 +53,12 @@ class Store:
         One row per usable ECG.
     excluded
         The `record`, `reason` and `detail` of every other row of the cohort.
+    left_out
+        For the same rows, whichever of `patient`, `age`, `sex`, `race` and `site` are known.
     fingerprint
         Of the cohort table that it was made from.
+    columns, settings, warnings
+        As on `Cohort`. `settings` is None if the store is too old to record them.
     """
 
     folder: Path
@@ -59,6 +66,10 @@ class Store:
     table: pd.DataFrame
     excluded: pd.DataFrame
     fingerprint: str
+    left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
+    columns: Mapping[str, str] = field(default_factory=dict)
+    settings: Mapping[str, Any] | None = None
+    warnings: Sequence[str] = ()
 
     @classmethod
     def open(cls, folder: Path) -> Store:
@@ -72,7 +83,15 @@ class Store:
                     raise DataError(f"{folder / shard_name(number)}: truncated; prepare the store again")
             table, excluded = pd.read_parquet(folder / RECORDS), pd.read_parquet(folder / EXCLUDED)
             return cls(
-                folder, Origin.model_validate(manifest["origin"]), table, excluded, manifest["fingerprint"]
+                folder,
+                Origin.model_validate(manifest["origin"]),
+                table,
+                excluded[list(WHY_EXCLUDED)],
+                manifest["fingerprint"],
+                excluded.drop(columns=["reason", "detail"]),
+                manifest.get("columns", {}),
+                manifest.get("settings"),
+                manifest.get("warnings", []),
             )
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise DataError(
@@ -92,10 +111,12 @@ class Store:
 
     def as_cohort(self) -> Cohort:
         """Return the stored rows, and after them those that were left out, each with its `_problem`."""
+        table = self.table.assign(_problem="").reindex(range(len(self.table) + len(self.excluded)))
         left_out = self.excluded.rename(columns={"reason": "_problem"})[["record", "_problem"]]
-        table = self.table.assign(_problem="").reindex(range(len(self.table) + len(left_out)))
-        table.loc[len(self.table) :, ["record", "_problem"]] = left_out.to_numpy()
-        return Cohort(self.origin, table, partial(_read_stored, self.folder))
+        left_out = left_out.join(self.left_out.filter(["patient"]))
+        table.loc[len(self.table) :, list(left_out)] = left_out.to_numpy()
+        read = partial(_read_stored, self.folder)
+        return Cohort(self.origin, table, read, columns=self.columns, warnings=self.warnings)
 
 
 def _read_stored(folder: Path, row: Row) -> ECG:

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ecgai.clinical.charlson import charlson_at
 from ecgai.clinical.code_lists import load_code_lists
-from ecgai.clinical.statements import find_patterns
 from ecgai.cohorts.cohort import MISSING_FILE, REPEATED_ROW, Cohort, Origin, add_follow_up, read_path, reject
 from ecgai.cohorts.events import AF_PATTERNS
+from ecgai.cohorts.reports import ReportRules
 from ecgai.datasets.mimic_phenotypes import add_phenotypes
 from ecgai.datasets.mimic_tables import TIME, has_table, hospital_table, read_columns
 from ecgai.errors import DataError
@@ -27,9 +28,10 @@ _ORIGIN = Origin(
     "doi:10.1038/s41597-022-01899-x; PhysioNet (Goldberger 2000)",
     notes=[
         "Deaths are recorded until one year after the last discharge, where follow-up therefore ends. "
-        "Patients who were never admitted have no follow-up.",
+        "Only ECGs taken during a hospital stay are followed for death, since only for those is a year of "
+        "follow-up certain whatever happens next.",
         "Statements are the cart's, not a physician's. The Charlson index uses stays that ended before the "
-        "ECG.",
+        "ECG, and is unknown if there is none.",
         "The carts' clocks were not synchronised with the hospital's, so the setting can be wrong.",
     ],
 )
@@ -45,7 +47,7 @@ def find_below(folder: Path, pattern: str) -> Path | None:
     return None
 
 
-def mimic_cohort(folder: Path, code_lists: str | None = None) -> Cohort:
+def mimic_cohort(folder: Path, code_lists: str | None = None, rules: ReportRules | None = None) -> Cohort:
     """Read a folder that holds both MIMIC-IV-ECG and MIMIC-IV's `hosp`, each up to two folders down."""
     listing, patients = find_below(folder, "record_list.csv"), find_below(folder, "hosp/patients.csv*")
     if not (listing and patients):
@@ -61,12 +63,16 @@ def mimic_cohort(folder: Path, code_lists: str | None = None) -> Cohort:
     stays = _stays(hosp)
     _add_hospital_facts(table, hosp, stays)
     if (measured := listing.with_name("machine_measurements.csv")).is_file():
-        table = table.join(_cart_findings(measured), on="record")
+        table = table.join(_cart_findings(measured, rules or ReportRules()), on="record")
     notes = list(_ORIGIN.notes)
     if has_table(hosp, "diagnoses_icd"):
         diagnoses = _diagnoses(hosp, stays)
-        table["charlson"] = charlson_at(table, diagnoses[["patient", "time", "code", "version"]])
+        index = charlson_at(table, diagnoses[["patient", "time", "code", "version"]])
+        first_discharge = stays.groupby("patient")["time"].min().reindex(table["patient"])
+        table["charlson"] = index.where(first_discharge.set_axis(table.index) < table["time"])
         notes += add_phenotypes(table, hosp, stays, diagnoses, lists)
+    # Any other ECG has a year of follow-up only if its patient is admitted later, or dies.
+    table["follow_up_days"] = table["follow_up_days"].where(_is_during_a_stay(table, stays))
     return Cohort(_ORIGIN.model_copy(update={"notes": notes}), table, read_path)
 
 
@@ -101,8 +107,6 @@ def _add_hospital_facts(table: pd.DataFrame, hosp: Path, stays: pd.DataFrame) ->
         "dischtime"
     ]
     add_follow_up(table, person["dod"], last_discharge + pd.DateOffset(years=1))
-    # Keeping the deaths among the never admitted, whose survivors cannot be followed, would bias the cohort.
-    table["follow_up_days"] = table["follow_up_days"].where(last_discharge.notna())
 
     spans = stays[["patient", "admittime", "dischtime", "edregtime", "edouttime"]]
     during = table[["patient", "time"]].reset_index().merge(spans, on="patient")
@@ -116,7 +120,16 @@ def _add_hospital_facts(table: pd.DataFrame, hosp: Path, stays: pd.DataFrame) ->
         )
 
 
-def _cart_findings(path: Path) -> pd.DataFrame:
+def _is_during_a_stay(table: pd.DataFrame, stays: pd.DataFrame) -> NDArray[np.bool_]:
+    """By the calendar day, since the carts' clocks were not the hospital's."""
+    days = table[["patient"]].assign(day=table["time"].dt.normalize()).reset_index()
+    pairs = days.merge(stays[["patient", "start", "time"]], on="patient")
+    return table.index.isin(
+        pairs["index"][pairs["day"].between(pairs["start"].dt.normalize(), pairs["time"])]
+    )
+
+
+def _cart_findings(path: Path, rules: ReportRules) -> pd.DataFrame:
     numbers = dict.fromkeys(("rr_interval", *_FIDUCIALS, *_AXES), float)
     cart = read_columns(path, {"study_id": str, **dict.fromkeys(_REPORT_LINES, str), **numbers})
     cart = cart.drop_duplicates("study_id").set_index("study_id")
@@ -138,6 +151,11 @@ def _cart_findings(path: Path) -> pd.DataFrame:
         "\n".join(filter(None, lines)) for lines in cart[_REPORT_LINES].fillna("").to_numpy()
     ]
     reports = found["_statements"]
-    shows_af = {text: not find_patterns([text]).isdisjoint(AF_PATTERNS) for text in reports.unique() if text}
+    shows_af = {text: _shows_af(rules.findings([text])) for text in reports.unique() if text}
     found["af_on_ecg"] = reports.map(shows_af).astype("boolean")
     return found
+
+
+def _shows_af(findings: dict[str, bool | None]) -> bool | None:
+    said = [findings[pattern] for pattern in AF_PATTERNS]
+    return True if any(said) else None if None in said else False

@@ -11,7 +11,7 @@ from ecgai.clinical.code_lists import CodeLists
 from ecgai.clinical.comorbidities import comorbidities
 from ecgai.clinical.health_records import HealthRecords
 from ecgai.cohorts.events import add_af, add_strokes, few_events_notes, mark_concurrent_af
-from ecgai.cohorts.table_units import RANGES
+from ecgai.cohorts.sheet.headers import RANGES
 from ecgai.datasets.mimic_tables import TIME, has_table, hospital_table
 from ecgai.progress import say
 

@@ -15,7 +15,19 @@ MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n",
 
 _TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "ja", "oui", "sí", "si", "sim", "verdadero"}
 _FALSE = {"0", "false", "f", "no", "n", "falsch", "faux", "nein", "non", "não", "falso"}
-_UNKNOWN_SEX = {"u", "unknown", "o", "other", "x"}
+_DEAD = {"dead", "deceased", "died", "death", "expired", "verstorben", "décédé", "décédée", "fallecido"}
+_ALIVE = {"alive", "living", "survived", "censored", "lebt", "lebend", "vivant", "vivante", "vivo"}
+_UNKNOWN = {"u", "unk", "unknown", "not known", "not stated", "not recorded", "unspecified"}
+_LOST = {"lost", "lost to follow-up", "lost to follow up", "ltfu"}
+_UNKNOWN_SEX = {*_UNKNOWN, "o", "other", "x"}
+#: Beside two codes that mean male and female, these mean unknown.
+UNKNOWN_CODES = {"9", "99", "999", "-1", "-9", "-99"}
+#: What ages over 89 count as, since de-identified tables do not tell them apart.
+TOP_AGE = 90.0
+_OVER_89 = re.compile(
+    r"(?:>|over|above) ?(?:89|90)|(?:>=|≥|=>) ?(?:89|90)|(?:89|90) ?(?:\+|(?:or|and) (?:older|over|above))"
+)
+_YEARS = re.compile(r"(?<=[\d+]) ?(?:y|yo|yrs?|years?)\b")
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -68,6 +80,28 @@ def parse_boolean(cell: Any) -> bool:
     return word in _TRUE
 
 
+def names_vital_status(cell: Any) -> bool:
+    return parse_text(cell).lower() in _DEAD | _ALIVE
+
+
+def parse_died(cell: Any) -> bool | None:
+    word = _without_zero_fraction(cell).lower()
+    if word in _UNKNOWN | _LOST:
+        return None
+    if word not in _TRUE | _FALSE | _DEAD | _ALIVE:
+        raise ValueError("is not yes or no; use 1/0, yes/no, true/false or Deceased/Alive")
+    return word in _TRUE | _DEAD
+
+
+def without_years(cell: Any) -> Any:
+    """Return "64" for "64 years"."""
+    return _YEARS.sub("", cell.lower()) if isinstance(cell, str) else cell
+
+
+def is_over_89(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_OVER_89.fullmatch(without_years(cell)))
+
+
 def sex_code(cell: Any) -> str:
     word = _without_zero_fraction(cell).lower()
     return {"true": "1", "false": "0"}.get(word, word)
@@ -86,7 +120,7 @@ def parse_sex_cell(cell: Any, male: str | None, female: str | None) -> str | Non
         return "M" if word == male else "F"
     if sex := parse_sex(word):
         return sex
-    if word in _UNKNOWN_SEX:
+    if word in _UNKNOWN_SEX or (female and word in UNKNOWN_CODES):
         return None
     if male is None:
         raise ValueError("does not say which sex it means; set male_code to the value that means male")
@@ -137,6 +171,11 @@ def date_orders(cells: Iterable[Any]) -> set[str]:
             if min(first, second) <= 12 < max(first, second) <= 31:
                 orders.add("dmy" if first > 12 else "mdy")
     return orders
+
+
+def is_zero_date(cell: Any) -> bool:
+    """Whether this is how MySQL or a spreadsheet shows a date of 0, which no calendar has."""
+    return bool(re.fullmatch(r"0[0\W]*|(?:0?1\W00?|00?\W0?1)\W1900|1900-01-00", as_text(cell)))
 
 
 def parse_date(cell: Any, order: str | None) -> datetime:

@@ -8,7 +8,8 @@ import io
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -17,12 +18,15 @@ from typing import Any
 
 from ecgai.errors import ReadError
 from ecgai.io import limits
-from ecgai.io.encoding import decode, is_binary
+from ecgai.io.encoding import decode, is_binary, other_code_pages
 from ecgai.io.formats.library import parsing
 
 #: The row's number as an editor or spreadsheet shows it, and its cells: trimmed text, or typed values.
 Row = tuple[int, list[Any]]
 _CELLS_SHARED = 4096
+#: A header lies within this many rows, below any title.
+HEAD_ROWS = 50
+_HEAD_BYTES = 2**16
 
 
 @dataclass
@@ -31,9 +35,20 @@ class Grid:
 
     rows: list[Row]
     delimiter: str | None = None
+    #: The code pages that would fit better than Windows-1252, which the text was read as.
+    code_pages: tuple[str, ...] = ()
+    #: The sheet that was read, if there were several.
+    sheet: str | None = None
 
 
-def read_grid(path: Path, *, sheet: str | None = None, encoding: str | None = None) -> Grid:
+def read_grid(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    is_header: Callable[[list[Any]], bool] | None = None,
+) -> Grid:
+    """Without `sheet`, a workbook must have one sheet, or one with a row that `is_header` accepts."""
     limits.require_size(path, limits.MAX_TABLE_BYTES)
     with path.open("rb") as file:
         magic = file.read(4)
@@ -41,11 +56,31 @@ def read_grid(path: Path, *, sheet: str | None = None, encoding: str | None = No
         with parsing("Parquet"):
             return Grid(_filled(_parquet_rows(path)))
     if magic == b"PK\x03\x04":
-        with parsing("Excel"):
-            return Grid(_filled(_excel_rows(path, sheet)))
+        with parsing("Excel"), _sheets(path) as pages:
+            page = _chosen_sheet(pages, sheet, is_header)
+            rows = _filled(_excel_rows(page)) if page else []
+            return Grid(rows, sheet=page.title if len(pages) > 1 else None)
     if magic == b"\xd0\xcf\x11\xe0":
         raise ReadError("old or password-protected Excel files cannot be read; save it as .xlsx or CSV")
     return _text_grid(_gunzip(path) if magic.startswith(b"\x1f\x8b") else path.read_bytes(), encoding)
+
+
+def head_rows(path: Path) -> list[list[Any]]:
+    """Return the rows in which a header may be, of every sheet, and read little more than those."""
+    with path.open("rb") as file:
+        start = file.read(_HEAD_BYTES)
+    if start.startswith(b"PAR1"):
+        from pyarrow import parquet
+
+        with parsing("Parquet"):
+            return [parquet.read_schema(path).names]
+    if start.startswith(b"PK\x03\x04"):
+        with parsing("Excel"), _sheets(path) as pages:
+            return [cells for page in pages for _, cells in islice(_excel_rows(page), HEAD_ROWS)]
+    if start.startswith(b"\x1f\x8b"):
+        with parsing("gzip"), gzip.open(path) as unpacked:
+            start = unpacked.read(_HEAD_BYTES)
+    return [re.split(r"[,;\t|]", line) for line in decode(start).splitlines()[:HEAD_ROWS]]
 
 
 def _filled(rows: Iterator[Row]) -> list[Row]:
@@ -75,10 +110,10 @@ def _text_grid(data: bytes, encoding: str | None) -> Grid:
         raise ReadError(f"the file cannot be read with encoding: {encoding}") from None
     if is_binary(text):
         raise ReadError("not a table: expected CSV, Excel (.xlsx) or Parquet")
+    code_pages = () if encoding else tuple(other_code_pages(data))
     if "\ufffd" in text and not encoding and "\ufffd".encode() not in data:
-        raise ReadError(
-            "the text is neither Unicode nor Windows-1252; set encoding, for example encoding: cp1250"
-        )
+        examples = ", ".join(code_pages) or "cp1250"
+        raise ReadError(f"the text is neither Unicode nor Windows-1252; set encoding, for example {examples}")
     text = text.rstrip("\x1a")
     if hint := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text):
         delimiter, text = hint[1], text[hint.end() :]
@@ -87,7 +122,7 @@ def _text_grid(data: bytes, encoding: str | None) -> Grid:
         if not _regularity(text[:200_000], delimiter):
             # One column: a comma in it is a decimal comma.
             delimiter = "\x1f"
-    return Grid(_filled(_csv_rows(text, delimiter)), delimiter)
+    return Grid(_filled(_csv_rows(text, delimiter)), delimiter, code_pages)
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -122,7 +157,9 @@ def _regularity(text: str, delimiter: str) -> float:
     return count if 2 * widths.total() >= len(rows) or len(rows[-1]) == width else 0
 
 
-def _excel_rows(path: Path, sheet: str | None) -> Iterator[Row]:
+@contextmanager
+def _sheets(path: Path) -> Iterator[list[Any]]:
+    """Yield a workbook's sheets that are not empty."""
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
@@ -134,17 +171,27 @@ def _excel_rows(path: Path, sheet: str | None) -> Iterator[Row]:
         for page in book.worksheets:
             # Some writers state a wrong size, which would cut rows off.
             page.reset_dimensions()
-        pages = [page for page in book.worksheets if any(any(row) for row in page.values)]
-        names = ", ".join(page.title for page in pages)
-        if sheet is not None:
-            pages = [page for page in pages if page.title.lower() == sheet.lower()]
-            if not pages:
-                raise ReadError(f"there is no sheet {sheet!r}; the workbook has {names}")
-        if len(pages := [page for page in pages if page.sheet_state == "visible"] or pages) > 1:
-            raise ReadError(f"the workbook has several sheets ({names}); set sheet to one of them")
-        for page in pages:
-            for number, cells in enumerate(page.iter_rows(), 1):
-                yield number, [_excel_value(cell) for cell in cells]
+        yield [page for page in book.worksheets if any(any(row) for row in page.values)]
+
+
+def _chosen_sheet(pages: list[Any], sheet: str | None, is_header: Callable[[list[Any]], bool] | None) -> Any:
+    names = ", ".join(page.title for page in pages)
+    if sheet is not None:
+        pages = [page for page in pages if page.title.lower() == sheet.lower()]
+        if not pages:
+            raise ReadError(f"there is no sheet {sheet!r}; the workbook has {names}")
+    pages = [page for page in pages if page.sheet_state == "visible"] or pages
+    if len(pages) > 1 and is_header:
+        heads = [(page, islice(_excel_rows(page), HEAD_ROWS)) for page in pages]
+        pages = [page for page, rows in heads if any(is_header(cells) for _, cells in rows)] or pages
+    if len(pages) > 1:
+        raise ReadError(f"the workbook has several sheets ({names}); set sheet to one of them")
+    return pages[0] if pages else None
+
+
+def _excel_rows(page: Any) -> Iterator[Row]:
+    for number, cells in enumerate(page.iter_rows(), 1):
+        yield number, [_excel_value(cell) for cell in cells]
 
 
 def _excel_value(cell: Any) -> Any:

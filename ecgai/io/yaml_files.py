@@ -30,7 +30,12 @@ class _Loader(yaml.SafeLoader):
             raise RecursionError
         super().fetch_more_tokens()
 
+    def construct_date_or_text(self, node: yaml.ScalarNode) -> Any:
+        # A setting may have to name 0000-00-00.
+        return node.value if node.value.startswith("0000") else self.construct_yaml_timestamp(node)
 
+
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_date_or_text)
 _Loader.add_implicit_resolver(
     _INT, re.compile(r"[-+]?(?:0|[1-9][0-9]*(?:_[0-9]{3})*)$"), list("-+0123456789")
 )

@@ -121,15 +121,10 @@ def test_mapped_columns_durations_codes_and_flags(cohort, tmp_path):
     assert found["abnormal"].tolist() == [True, False]
 
 
-def test_statements_that_are_not_understood_are_said_to_be(cohort, tmp_path):
-    store = prepare(cohort("patient,path,statements\na,e0.hea,normales EKG"), tmp_path / "store")
-    assert "1 of 1 ECGs name no known pattern" in store.origin.notes[0]
-
-
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("patient,file\na,e0.hea", "no column 'path'"),
+        ("patient,where\na,e0.hea", "no column 'path'.*its columns are patient, where"),
         ("patient,path,ecg_date,death_date\na,e0.hea,2020-01-01,", "needs a column last_encounter"),
         ("patient,path,cholesterol_mg_dl\na,e0.hea,5.2", "row 2, column cholesterol_mg_dl: 5.2 is outside"),
         ("patient,path,icd9_codes\na,e0.hea,I50.9", "row 2, column icd9_codes: not a list of ICD-9"),

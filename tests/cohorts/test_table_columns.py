@@ -1,5 +1,4 @@
 import pickle
-import re
 
 import numpy as np
 import pandas as pd
@@ -8,28 +7,9 @@ from pydantic import ValidationError
 
 from ecgai.cohorts.cohort_table import TableOptions
 from ecgai.cohorts.events import count_af_on_tracings
-from ecgai.cohorts.prepare import prepare
-from ecgai.datasets.adapters import open_cohort
 from ecgai.errors import DataError
-from tests.io import builders
-from tests.synthetic import simulate
 
 nan = np.nan
-DIAGNOSIS = "<Diagnosis><DiagnosisStatement><StmtText>{}</StmtText></DiagnosisStatement></Diagnosis>"
-
-
-@pytest.fixture
-def cohort(tmp_path):
-    def read(text, **options):
-        """Each row gets a path of its own, to an empty file."""
-        header, *rows = (line.strip() for line in text.strip().splitlines())
-        for number in range(len(rows)):
-            (tmp_path / f"{number}.xml").touch()
-        lines = [f"path,{header}", *(f"{number}.xml,{row}" for number, row in enumerate(rows))]
-        (tmp_path / "cohort.csv").write_text("\n".join(lines))
-        return open_cohort(tmp_path, TableOptions(**options))
-
-    return read
 
 
 def same(found, expected):
@@ -86,10 +66,10 @@ def test_columns_of_dates_may_be_empty(cohort):
     assert table[["af_days", "af_follow_up_days", "stroke_days", "anticoagulated"]].isna().all(axis=None)
 
 
-@pytest.mark.parametrize("never", ["1900-01-01", "9999-12-31"])
-def test_a_date_that_stands_for_never_is_not_taken_for_af(cohort, never):
-    table = cohort(f"patient,age,ecg_date,af_date,last_encounter\na,70,2015-01-01,{never},2020-01-01").table
-    assert table["_problem"].tolist() == ["af_date is outside the patient's life"]
+@pytest.mark.parametrize("date", ["1930-05-06", "2019-03-01"])
+def test_af_before_birth_or_after_death_is_left_out(cohort, date):
+    text = f"patient,age,ecg_date,af_date,death_date,last_encounter\na,70,2015-01-01,{date},2019-01-01,"
+    assert cohort(text).table["_problem"].tolist() == ["af_date is outside the patient's life"]
 
 
 def test_a_measurement_belongs_to_its_own_row(cohort):
@@ -159,19 +139,3 @@ def test_the_reader_can_go_to_another_process(cohort, tmp_path):
     np.savetxt(tmp_path / "lead.csv", 1000 * np.sin(np.arange(2500) / 20))
     ecg = read({"_path": tmp_path / "lead.csv"})
     assert (ecg.fs, ecg.signal.max()) == (250, pytest.approx(1, abs=0.01))
-
-
-def test_af_stated_only_in_an_ecg_file_reaches_the_store(tmp_path):
-    for number, statement in enumerate(["Sinus rhythm", "Atrial fibrillation"]):
-        text = builders.write_muse(tmp_path, simulate(60 + number)[0].signal, fs=500).read_text()
-        stated = re.sub("<Diagnosis>.*</Diagnosis>", DIAGNOSIS.format(statement), text, flags=re.DOTALL)
-        (tmp_path / f"{number}.xml").write_text(stated)
-    rows = [
-        "patient,path,ecg_date,af_date,last_encounter",
-        "a,0.xml,2020-01-01,,2021-01-01",
-        "a,1.xml,2020-01-31,,",
-    ]
-    (tmp_path / "cohort.csv").write_text("\n".join(rows))
-    store = prepare(open_cohort(tmp_path / "cohort.csv"), tmp_path / "store", jobs=1)
-    same(store.table["af_days"], [30, 0])
-    assert "taken from a tracing" in store.origin.notes[-1]

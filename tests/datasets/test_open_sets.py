@@ -148,3 +148,23 @@ def test_events_are_counted_by_patient_within_a_year(patients, notes):
     rows = [(number, days, "") for number in range(patients) for days in (1, 365)]
     rows += [("late", 366, ""), ("concurrent", 0, ""), ("unusable", 30, "the ECG file is missing")]
     assert len(few_events_notes(pd.DataFrame(rows, columns=["patient", "af_days", "_problem"]))) == notes
+
+
+@pytest.mark.parametrize("death", ["", "2150-08-01"])
+def test_whether_a_mimic_ecg_is_followed_does_not_depend_on_what_came_after(small_mimic, death):
+    patients, stays = (small_mimic / "hosp" / f"{name}.csv" for name in ("patients", "admissions"))
+    patients.write_text(patients.read_text().replace("2150,", f"2150,{death}"))
+    if death:
+        stays.write_text(f"{stays.read_text()}\n1,12,2150-07-20 10:00,{death} 12:00,,")
+    table = open_cohort(small_mimic).table
+    # Before a stay, during it, on the day after it, and two during another patient's.
+    assert table["follow_up_days"].notna().tolist() == [False, True, False, True, True]
+    assert (table["follow_up_days"][~table["died"]].dropna() >= 365).all()
+    np.testing.assert_array_equal(table["charlson"], [nan, nan, 2, nan, nan])
+
+
+def test_mimic_reads_its_reports_by_the_users_corrections_and_names_settings_without_effect(small_mimic):
+    (phrases := small_mimic / "phrases.csv").write_text("phrase,reading\nsinus rhythm,unknown")
+    cohort = open_cohort(small_mimic, TableOptions(phrases=str(phrases), male_code=1))
+    np.testing.assert_array_equal(cohort.table["af_on_ecg"].astype(float), [nan, nan, nan, 0, 1])
+    assert cohort.warnings == ["These settings have no effect on MIMIC-IV-ECG: cohort.male_code."]

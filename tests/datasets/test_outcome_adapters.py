@@ -113,9 +113,9 @@ def test_mimic_joins_ecgs_to_the_hospital_tables(tmp_path, ecgs, write_wfdb):
     table = store.table
     assert is_stored(store, 0, ecgs[0])
     assert table["age"].tolist() == [62, 62, 71, 40]
-    np.testing.assert_array_equal(table["follow_up_days"], [374, 334, 58, np.nan])
+    np.testing.assert_array_equal(table["follow_up_days"], [374, np.nan, 58, np.nan])
     assert table["setting"].tolist() == ["emergency", "unknown", "inpatient", "unknown"]
-    assert table["charlson"].tolist() == [0, 7, 0, 0]
+    np.testing.assert_array_equal(table["charlson"], [np.nan, 7, np.nan, np.nan])
     assert table.loc[0, ["pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "heart_rate_bpm"]].tolist() == [
         160,
         90,
@@ -139,8 +139,8 @@ def test_mimic_on_the_real_demo_tables(real_data, tmp_path):
     assert (table["patient"].nunique(), table["patient"][table["died"]].nunique()) == (100, 31)
     assert (table["follow_up_days"][~table["died"]] >= 365).all()
     assert table["age"].between(18, 100).all()
-    assert (table.drop_duplicates("patient")["charlson"] == 0).all()
-    assert table.groupby("patient")["charlson"].is_monotonic_increasing.all()
+    assert table.drop_duplicates("patient")["charlson"].isna().all()
+    assert table.dropna(subset="charlson").groupby("patient")["charlson"].is_monotonic_increasing.all()
     assert table["charlson"].max() >= 8
 
 

@@ -232,3 +232,35 @@ def test_a_corrupted_table_gives_values_or_our_own_error(tmp_path):
         except DataError:
             refused += 1
     assert 0 < refused < 300
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("cp1251", ["Москва", "Тверь"]),
+        ("cp1251", ["М", "Ж"]),
+        ("gbk", ["男", "女"]),
+        ("gbk", ["窦性心律", "正常心电图"]),
+        ("cp949", ["서울", "부산"]),
+        ("cp932", ["東京", "大阪"]),
+    ],
+)
+def test_another_code_page_is_never_read_as_windows_1252_in_silence(encoding, words, tmp_path, capsys):
+    path = saved(tmp_path / "table.csv", "\n".join(["id,site", *(f"1,{word}" for word in words)]), encoding)
+    try:
+        read_table(path)
+        said = capsys.readouterr().err
+    except DataError as error:
+        said = str(error)
+    assert "set encoding" in said
+    assert encoding in said
+    assert list(read_table(path, encoding=encoding).text("site")) == words
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "text", ["Zürich", "São João", "à l'hôpital", "été", "Größe", "5 µV – 37 °C ± 2", "Å"]
+)
+def test_western_text_gives_no_warning(text, tmp_path, capsys):
+    assert read_table(saved(tmp_path / "table.csv", f"id,site\n1,{text}", "cp1252")).text("site")[0] == text
+    assert not capsys.readouterr().err

@@ -29,18 +29,19 @@ def starting_bundle(config: OutcomeExperiment, architecture: str) -> Bundle | No
 
 
 def with_history(store: Store, start: Bundle | None) -> tuple[Store, list[str]]:
-    """What the starting weights have seen bears on the results, too."""
+    """Return the doubts about the store's labels, and about what the starting weights have seen."""
+    warnings = list(store.warnings)
     if start is None:
-        return store, []
+        return store, warnings
     if rests_on_simulation(start.card) and not store.origin.simulated:
         simulated = "the data that the starting weights were trained on"
         store = replace(store, origin=store.origin.model_copy(update={"simulated": simulated}))
     if store.origin.name in [data.name for data in start.card.training_data]:
-        return store, [
+        warnings.append(
             f"The starting weights were trained on {store.origin.name} too. They may have seen test "
             "patients, which would make the networks' figures too high."
-        ]
-    return store, []
+        )
+    return store, warnings
 
 
 def few_events(table: pd.DataFrame, split: Split) -> list[str]:

@@ -10,7 +10,8 @@ from pathlib import Path
 from ecgai.cohorts.cohort import Cohort
 from ecgai.cohorts.prepare import fingerprint, prepare
 from ecgai.cohorts.store import Store, is_store
-from ecgai.datasets.adapters import open_cohort
+from ecgai.cohorts.summary import say_summary
+from ecgai.datasets.adapters import checked_store, open_cohort
 from ecgai.datasets.download import locate
 from ecgai.errors import ConfigError
 from ecgai.simulation.mortality_cohort import simulate_cohort
@@ -29,7 +30,8 @@ def staged_store(config: OutcomeExperiment, data: Path | None, run: Run) -> Iter
     if data and config.simulated_patients:
         raise ConfigError(f"{config.name} draws its own cohort, and takes no --data")
     if data and is_store(data):
-        store = Store.open(data)
+        store = checked_store(data, config.cohort)
+        say_summary(store.as_cohort())
         run.team.agree("its store", store.fingerprint)
         yield store, data
         return
@@ -44,6 +46,7 @@ def staged_store(config: OutcomeExperiment, data: Path | None, run: Run) -> Iter
 @contextmanager
 def _prepared(config: OutcomeExperiment, data: Path | None, run: Run) -> Iterator[Store]:
     cohort, kept = _cohort(config, data), run.folder / "store"
+    say_summary(cohort)
     if not config.plant_outcomes:
         require_outcome(cohort.table, config.outcome, cohort.origin.name)
     if kept.exists():

@@ -4,33 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ecgai.clinical.statements import PATTERNS
 from ecgai.cohorts.cohort import COMORBIDITIES, Cohort, reject
-from ecgai.cohorts.cohort_table import COLUMNS
-from ecgai.cohorts.store import Store, is_store
-from ecgai.datasets.adapters import open_cohort
+from ecgai.cohorts.sheet.columns import open_sheet
+from ecgai.cohorts.sheet.headers import COLUMNS, DURATIONS
+from ecgai.cohorts.sheet.options import TABLE_KEYS
+from ecgai.cohorts.summary import say_summary
+from ecgai.datasets.adapters import open_cohort, table_in
 from ecgai.datasets.download import locate
-from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import ConfigError, DataError
+from ecgai.io.remarks import Remarks
 from ecgai.io.tables import Table, read_table
 from ecgai.progress import say
-from ecgai.signal.layout import FS, recorded_samples
 from ecgai.simulation.profile_cohort import simulate_profile_cohort
 from ecgai.studies.profiles.config import Config, Target
 
 _USUAL_COLUMNS = ("label", "value")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".gz")
-_OPEN_SET_TABLES = ("exams.csv", "ptbxl_database.csv", "record_list.csv")
+_OTHER_OUTCOMES = ("died", "death_date", "last_encounter", *DURATIONS, "af_date", "stroke_date")
 _NO_TARGETS = ("simulated", "sinus_rhythm")
 #: Columns of a cohort table that may as well be its target.
 _DIAGNOSES = (*PATTERNS, *COMORBIDITIES, "abnormal", "prior_mi")
-_STORE_KEEPING = ("shard", "slot", "crc32", "seconds", "doubts")
+_STORE_KEEPING = ("shard", "slot", "crc32", "seconds", "doubts", "unusable")
 _PTBXL_DEFAULT = {"column": "ptbxl_lvh", "name": "LVH statement"}
 _SET_TARGET = "--set target.column=NAME (with make, SET=target.column=NAME)"
 
@@ -63,22 +61,29 @@ def open_source(config: Config, data: Path | None) -> Source:
         return _simulated(config)
     if (data / "ptbxl" / "ptbxl_database.csv").is_file():
         data = data / "ptbxl"
-    table, target, options, labels = _table_file(data), config.target, config.cohort, None
+    table, target, options, labels = table_in(data), config.target, config.cohort, None
     given = None
     if table:
-        given = _read(table, [options.columns.get(key, key) for key in ("patient", "path")], config)
+        sheet = open_sheet(table, options, Remarks())
+        given = _read(table, list(sheet.names.values()), config, sheet.given.sheet)
+        # This study has no use for other outcomes, so what only looks like one cannot stop it.
+        unread = {key: "" for key in _OTHER_OUTCOMES if key not in given}
+        options = options.model_copy(update={"columns": unread | options.columns})
     if config.labels:
         target, labels = _label_table(config, data)
     elif given:
-        taken = [*(name for name in COLUMNS if name not in _DIAGNOSES), *options.columns.values()]
-        target = _settled(target, given, [*taken, *_NO_TARGETS], options.columns)
+        taken = [*(name for name in COLUMNS if name not in _DIAGNOSES), *config.cohort.columns.values()]
+        taken += [name for key, name in sheet.names.items() if key not in (*_DIAGNOSES, *_OTHER_OUTCOMES)]
+        renamed = {key: name for key, name in sheet.names.items() if key not in _OTHER_OUTCOMES}
+        target = _settled(target, given, [*taken, *_NO_TARGETS], renamed | config.cohort.columns)
         if target.column == "time" or str(target.column).startswith("_"):
             raise DataError(f"{given.path}: {target.column!r} has another meaning here; rename that column")
         key = "flags" if target.is_disease else "numbers"
         options = options.model_copy(update={key: [*getattr(options, key), target.column]})
     if given and "sinus_rhythm" in given:
         options = options.model_copy(update={"flags": [*options.flags, "sinus_rhythm"]})
-    cohort = _from_store(Store.open(data)) if is_store(data) else open_cohort(table or data, options)
+    cohort = open_cohort(table or data, options)
+    say_summary(cohort)
     cohort = replace(cohort, table=cohort.table.reset_index(drop=True))
     reject(cohort.table, False, "")
     if labels is None:
@@ -110,18 +115,9 @@ def _simulated(config: Config) -> Source:
     return Source(cohort, target.model_copy(update=settled))
 
 
-def _table_file(data: Path) -> Path | None:
-    """The user's cohort table, if `data` is one or holds one."""
-    if data.is_file():
-        return data
-    tables = [file for file in data.glob("*") if file.suffix.lower() in _TABLE_SUFFIXES]
-    tables = [file for file in tables if file.name.lower().startswith("cohort.")] or tables
-    return tables[0] if len(tables) == 1 and tables[0].name not in _OPEN_SET_TABLES else None
-
-
-def _read(path: Path, required: list[str], config: Config) -> Table:
-    reading = config.cohort.model_dump(include={"date_order", "decimal", "male_code", "sheet", "encoding"})
-    return read_table(path, required, **reading)
+def _read(path: Path, required: list[str], config: Config, sheet: str | None = None) -> Table:
+    reading = config.cohort.model_dump(include=TABLE_KEYS)
+    return read_table(path, required, **reading | {"sheet": sheet or config.cohort.sheet})
 
 
 def _label_table(config: Config, data: Path) -> tuple[Target, pd.DataFrame]:
@@ -198,17 +194,3 @@ def _in_cohort(target: Target, cohort: Cohort, data: Path) -> Target:
     if target.kind not in (None, kind):
         raise DataError(f"{data}: {target.column} is a {kind}, and target.kind is {target.kind}")
     return target.model_copy(update={"kind": kind})
-
-
-def _from_store(store: Store) -> Cohort:
-    left_out = store.excluded.rename(columns={"reason": "_problem"})[["record", "_problem"]]
-    table = store.table.assign(_problem="")
-    table = table.reindex(range(len(table) + len(left_out)))
-    table.loc[len(store.table) :, ["record", "_problem"]] = left_out.to_numpy()
-    return Cohort(store.origin, table, partial(_read_stored, replace(store, table=store.table.iloc[:0])))
-
-
-def _read_stored(store: Store, row: Mapping[Any, Any]) -> ECG:
-    place = pd.DataFrame([{key: int(row[key]) for key in ("shard", "slot", "crc32")}])
-    (page,) = replace(store, table=place).read([0])
-    return ECG(page[:, : recorded_samples(page)].T, FS, STANDARD_LEADS)

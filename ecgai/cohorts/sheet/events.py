@@ -6,34 +6,39 @@ import pandas as pd
 
 from ecgai.cohorts.cohort import DAYS_PER_YEAR, ENDS_BEFORE_ECG, days_between, reject
 from ecgai.cohorts.events import add_strokes, extend_follow_up_to_af
+from ecgai.cohorts.sheet.columns import Sheet
+from ecgai.cohorts.sheet.deaths import OR_CENSOR_DATE, has_end_of_follow_up, last_contact
+from ecgai.cohorts.sheet.headers import EVENT_DAYS
 from ecgai.ecg import OLDEST
-from ecgai.errors import DataError
-from ecgai.io.tables import Table
-
-#: Each date, and the days from the ECG that it is stored as. A table can give either.
-EVENT_DAYS = {"af_date": "af_days", "stroke_date": "stroke_days", "measurement_date": "measurement_days"}
-EVENT_COLUMNS = (*EVENT_DAYS, *EVENT_DAYS.values(), "af_follow_up_days", "anticoagulated")
 
 
-def add_events(table: pd.DataFrame, given: Table, names: dict[str, str]) -> None:
-    """Add the columns that the table supports. `names` has the table's own name for each that it holds."""
+def add_events(table: pd.DataFrame, sheet: Sheet) -> None:
+    """Add the columns that the table supports."""
+    dates = {key: sheet.dates[key] for key in EVENT_DAYS if key in sheet}
+    if dates and "time" not in table:
+        sheet.ask_for("ecg_date", f"{next(iter(dates))} needs a column ecg_date")
+        return
+    if (closed := sheet.options.censor_date) and "time" in table:
+        for key in dates.keys() - {"measurement_date"}:
+            dates[key] = dates[key].mask(dates[key].dt.normalize() > pd.Timestamp(closed))
+        table["_closing_day"] = pd.Timestamp(closed)
     for date, days in EVENT_DAYS.items():
-        if date in names and "ecg_date" not in names:
-            raise DataError(f"{given.path}: {date} needs a column ecg_date; name it in cohort.columns")
-        if days in names and date not in names:
-            table[days] = given.numbers(names[days])
-    if "anticoagulated" in names:
-        table["anticoagulated"] = given.booleans(names["anticoagulated"])
-    if "af_date" in names:
-        first = given.dates(names["af_date"]).groupby(table["patient"]).transform("min")
+        if days in sheet and date not in sheet:
+            table[days] = sheet.given.numbers(sheet.names[days])
+    if "anticoagulated" in sheet:
+        table["anticoagulated"] = sheet.given.booleans(sheet.names["anticoagulated"])
+    if "af_date" in dates:
+        first = dates["af_date"].groupby(table["patient"]).transform("min")
         table["af_days"] = days_between(table["time"], first)
-    if "stroke_date" in names:
-        add_strokes(table, _strokes(table, given.dates(names["stroke_date"])))
-    if "measurement_date" in names:
-        table["measurement_days"] = days_between(table["time"], given.dates(names["measurement_date"]))
+    if "stroke_date" in dates:
+        add_strokes(table, _strokes(table, dates["stroke_date"]))
+    if "measurement_date" in dates:
+        table["measurement_days"] = days_between(table["time"], dates["measurement_date"])
     _reject_impossible_dates(table)
     if "af_days" in table:
-        _add_af_follow_up(table, given, names)
+        _add_af_follow_up(table, sheet)
+    if sheet.options.af_dates_are_final:
+        table["_af_is_final"] = True
 
 
 def _strokes(table: pd.DataFrame, dates: pd.Series) -> pd.DataFrame:
@@ -51,7 +56,6 @@ def _days_to_death(table: pd.DataFrame) -> pd.Series:
 
 
 def _reject_impossible_dates(table: pd.DataFrame) -> None:
-    """Exports write "never" as 1900-01-01 or 9999-12-31, which would pass for prior AF or long follow-up."""
     age = table.get("age", pd.Series(float("nan"), table.index))
     birth = -(age.fillna(100) + 2) * (DAYS_PER_YEAR + 1)
     # Follow-up that was given in months or years is rounded, so only a clear excess counts.
@@ -63,19 +67,19 @@ def _reject_impossible_dates(table: pd.DataFrame) -> None:
             )
 
 
-def _add_af_follow_up(table: pd.DataFrame, given: Table, names: dict[str, str]) -> None:
-    if "af_follow_up_days" in names:
-        days = given.numbers(names["af_follow_up_days"])
-    elif "last_encounter" in names and "ecg_date" in names:
-        last = given.dates(names["last_encounter"]).groupby(table["patient"]).transform("max")
-        days = days_between(table["time"], last)
+def _add_af_follow_up(table: pd.DataFrame, sheet: Sheet) -> None:
+    if "af_follow_up_days" in sheet:
+        days = sheet.given.numbers(sheet.names["af_follow_up_days"])
+    elif has_end_of_follow_up(sheet) and "time" in table:
+        days = days_between(table["time"], last_contact(table, sheet))
     elif "follow_up_days" in table:
         days = table["follow_up_days"]
     else:
-        raise DataError(
-            f"{given.path}: AF needs the end of follow-up; give the columns ecg_date and last_encounter, or "
-            "af_follow_up_days, by these names or in cohort.columns"
+        why = (
+            "AF needs the end of follow-up, as the columns ecg_date and last_encounter, or af_follow_up_days"
         )
+        sheet.ask_for("last_encounter", why, OR_CENSOR_DATE)
+        days = pd.Series(float("nan"), table.index)
     death = _days_to_death(table)
     # A row whose patient died is sound for mortality, whatever its last encounter.
     reject(table, (days < 0) & death.isna(), ENDS_BEFORE_ECG)
