@@ -15,62 +15,23 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from ecgai import models
+from ecgai.bundles import id_ranges
+from ecgai.bundles.card import BOOSTED_TREES, FORMAT_VERSION, Architecture, Card, TrainingData
 from ecgai.bundles.revisions import shipped_bundles, shipped_revision, shipped_revisions
 from ecgai.errors import BundleError
 from ecgai.files import atomic, sha256, shipped, write_json
-from ecgai.settings import Settings, describe
+from ecgai.models.graph import Graph
+from ecgai.settings import describe
 
 if TYPE_CHECKING:
     import keras
 
-FORMAT_VERSION = 1
+__all__ = ["BOOSTED_TREES", "Architecture", "Bundle", "Card", "TrainingData", "load_bundle", "save_bundle"]
+
 CARD, WEIGHTS = "card.json", "weights.npz"
-#: The one architecture that is no network.
-BOOSTED_TREES = "boosted_trees"
+_ID_LISTS = ("record_ids", "patient_ids")
 #: The parts of a card on which a result depends.
 _DECISIVE = {"task", "architecture", "preprocessing", "postprocessing", "outputs", "thresholds", "sha256"}
-
-
-class Architecture(Settings):
-    """A function of `ecgai.models` and its arguments, or `BOOSTED_TREES` and how they were grown."""
-
-    name: str
-    arguments: dict[str, Any] = {}
-
-    def build(self) -> keras.Model:
-        if self.name not in models.__all__:
-            raise BundleError(f"unknown architecture {self.name!r}; known: {', '.join(models.__all__)}")
-        return getattr(models, self.name)(**self.arguments)
-
-
-class TrainingData(Settings):
-    name: str
-    credit: str
-    records: int | None = None
-    note: str = ""
-    #: Of a public data set: the records trained or selected on, which an evaluation must leave out.
-    record_ids: list[str] = []
-
-
-class Card(Settings):
-    """What a bundle is, how its input is prepared, and how well it did."""
-
-    format_version: int = FORMAT_VERSION
-    name: str
-    task: str
-    description: str
-    architecture: Architecture
-    preprocessing: dict[str, Any]
-    postprocessing: dict[str, Any] = {}
-    outputs: list[str]
-    thresholds: dict[str, float] = {}
-    training_data: list[TrainingData] = []
-    experiment: dict[str, Any] | None = None
-    held_out: dict[str, Any] = {}
-    limits: list[str] = []
-    simulated: bool = False
-    sha256: dict[str, str] = {}
 
 
 @dataclass(frozen=True)
@@ -106,12 +67,22 @@ class Bundle:
         except (ValueError, OSError, EOFError, zipfile.BadZipFile) as error:
             raise BundleError(f"{self.folder / WEIGHTS}: not a file of plain arrays") from error
 
-    def network(self) -> keras.Model:
-        """Build the network and load the weights into it."""
+    @cached_property
+    def graph(self) -> Graph:
         if not self.is_network:
             raise BundleError(f"{self.card.name}: these weights are boosted trees, not a neural network")
         try:
-            model = self.card.architecture.build()
+            return self.card.architecture.graph()
+        except (BundleError, TypeError, ValueError) as error:
+            raise BundleError(f"{self.folder}: {error}") from error
+
+    def network(self, stock: bool = False) -> keras.Model:
+        """Build the network and load the weights into it. With `stock`, it has Keras's own layers only."""
+        graph = self.graph
+        from ecgai.models.to_keras import to_keras
+
+        try:
+            model = to_keras(graph, stock)
             assign_arrays(model, self.arrays())
         except (BundleError, TypeError, ValueError) as error:
             raise BundleError(f"{self.folder}: {error}") from error
@@ -120,7 +91,13 @@ class Bundle:
 
 def _named_variables(model: keras.Model) -> dict[str, keras.Variable]:
     # Variable paths carry per-process counters; the names that we give to layers do not.
-    return {f"{layer.name}/{weight.name}": weight for layer in model.layers for weight in layer.weights}
+    variables = {}
+    for layer in model.layers:
+        names = [weight.name for weight in layer.weights]
+        for place, weight in enumerate(layer.weights):
+            repeat = names[:place].count(weight.name)
+            variables[f"{layer.name}/{weight.name}" + (f"_{repeat}" if repeat else "")] = weight
+    return variables
 
 
 def model_arrays(model: keras.Model) -> dict[str, NDArray]:
@@ -150,7 +127,11 @@ def save_bundle(folder: Path, card: Card, arrays: Mapping[str, Any]) -> Bundle:
     with atomic(folder) as draft:
         draft.mkdir()
         np.savez_compressed(draft / WEIGHTS, **arrays)
-        write_json(draft / CARD, {**card.model_dump(), "sha256": {WEIGHTS: sha256(draft / WEIGHTS)}})
+        fields = card.model_dump()
+        for source in fields["training_data"]:
+            source.update({key: id_ranges.pack(source[key]) for key in _ID_LISTS})
+        stamps = {"format_version": FORMAT_VERSION, "sha256": {WEIGHTS: sha256(draft / WEIGHTS)}}
+        write_json(draft / CARD, fields | stamps)
     return load_bundle(folder)
 
 
@@ -160,9 +141,13 @@ def load_bundle(name_or_dir: str | Path) -> Bundle:
     try:
         fields = json.loads((folder / CARD).read_bytes())
         version = fields["format_version"]
-    except (ValueError, KeyError, TypeError) as error:
+        if version == FORMAT_VERSION:
+            for source in fields.get("training_data", ()):
+                packed = [key for key in _ID_LISTS if isinstance(source.get(key), str)]
+                source.update({key: id_ranges.unpack(source[key]) for key in packed})
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise BundleError(f"{folder / CARD}: not a weight card (JSON with a format_version)") from error
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise BundleError(f"{folder}: bundle format {version} needs a newer ecgai")
     try:
         card = Card.model_validate(fields)

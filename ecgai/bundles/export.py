@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from importlib import import_module
-from importlib.util import find_spec
+import zipfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.bundles.bundle import Bundle
+from ecgai.bundles.bundle import CARD, Bundle
+from ecgai.bundles.runtime.sessions import open_session
+from ecgai.bundles.runtime.translation import Translated
 from ecgai.errors import BundleError, ConfigError, EcgaiError
 from ecgai.files import atomic
+from ecgai.replacing import require_replaceable
 
-if TYPE_CHECKING:
-    import keras
-
-#: Each has a `write(model, card, path)`, and a `reopen(path)` that returns a function of named inputs.
-_WRITERS = {".keras": "export_keras", ".onnx": "export_onnx"}
-#: The most by which an exported probability may differ from the bundle's.
-TOLERANCE = 1e-4
+Reopened = Callable[[dict[str, NDArray]], NDArray]
 
 
 def export_bundle(bundle: Bundle, out: Path, overwrite: bool = False) -> float:
@@ -30,68 +25,59 @@ def export_bundle(bundle: Bundle, out: Path, overwrite: bool = False) -> float:
     Raises
     ------
     ConfigError
-        If `out` exists or is neither `.keras` nor `.onnx`, or the `onnx` extra is needed and missing.
+        If `out` exists or is neither `.keras` nor `.onnx`.
     BundleError
         If the bundle holds no network, or the file does not reproduce it.
     """
     if not bundle.is_network:
         raise BundleError(f"{bundle.card.name}: these weights are boosted trees; only networks are exported")
-    _require_usable(out, overwrite)
-    from ecgai.bundles.export_keras import in_stock_layers, run_keras
+    if out.suffix not in WRITERS:
+        raise ConfigError(f"{out}: the name must end in {' or '.join(WRITERS)}")
+    require_replaceable(out, inputs=[bundle.folder], overwrite=overwrite)
+    from ecgai.bundles.agreement import TOLERANCE, difference, on_the_cpu, probes
 
-    network = bundle.network()
-    if network.output_shape[-1] != len(bundle.card.outputs):
+    inputs = list(probes(bundle.graph))
+    expected = list(map(on_the_cpu(bundle.network()), inputs))
+    if expected[0].shape[-1] != len(bundle.card.outputs):
         raise BundleError(f"{bundle.folder}: the card's outputs do not match the network's")
-    probes = list(_probes(network))
-    expected = [run_keras(network, probe) for probe in probes]
     if not all(np.isfinite(outputs).all() for outputs in expected):
         raise BundleError(f"{bundle.folder}: the network's output is not finite")
 
-    writer = import_module(f"ecgai.bundles.{_WRITERS[out.suffix]}")
-    name = f"SIMULATED_{network.name}" if bundle.card.simulated else network.name
+    name = f"SIMULATED_{bundle.graph.name}" if bundle.card.simulated else bundle.graph.name
     try:
         with atomic(out) as draft:
-            writer.write(in_stock_layers(network, name), bundle.card, draft)
-            exported = map(writer.reopen(draft), probes)
-            difference = float(np.max(list(map(_difference, exported, expected))))
-            if not difference <= TOLERANCE:
+            exported = map(WRITERS[out.suffix](bundle, name, draft), inputs)
+            largest = float(np.max(list(map(difference, exported, expected))))
+            if not largest <= TOLERANCE:
                 raise BundleError(
                     f"{out}: not written, because its outputs differ from those of {bundle.folder} "
-                    f"by {difference:.2g}"
+                    f"by {largest:.2g}"
                 )
     except OSError as error:
         raise EcgaiError(f"{out}: cannot be written ({error.strerror or error})") from error
-    return difference
+    return largest
 
 
-def _require_usable(out: Path, overwrite: bool) -> None:
-    if out.suffix not in _WRITERS:
-        raise ConfigError(f"{out}: the name must end in {' or '.join(_WRITERS)}")
-    if out.is_dir():
-        raise ConfigError(f"{out}: is a folder")
-    if out.exists() and not overwrite:
-        raise ConfigError(f"{out}: exists already; --overwrite replaces it")
-    if out.suffix == ".onnx" and find_spec("tf2onnx") is None:
-        raise ConfigError(
-            f"{out}: ONNX export needs the onnx extra; run pip install '.[onnx]' in ecgai's source folder"
-        )
+def _write_keras(bundle: Bundle, name: str, path: Path) -> Reopened:
+    from ecgai.bundles.agreement import on_the_cpu
+    from ecgai.models.backend import keras
+
+    model = bundle.network(stock=True)
+    model.name = name
+    model.save(path)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr(CARD, bundle.card.model_dump_json(indent=2))
+    return on_the_cpu(keras.saving.load_model(path, safe_mode=True))
 
 
-def _probes(network: keras.Model) -> Iterator[dict[str, NDArray]]:
-    """Yield seeded inputs that differ in every free dimension, since a converter may fix one by mistake."""
-    rng = np.random.default_rng(0)
-    # The U-Net takes multiples of 80; an odd length tries the padding of any other network.
-    odd = int(network.name != "unet_segmenter")
-    # Loud noise can saturate a score, which would hide a difference.
-    for amplitudes, samples, leads in (([0.02, 0.2, 1.0], 2000, 12), ([0.1], 880 + odd, 1)):
-        probe = {}
-        for tensor in network.inputs:
-            shape = [size or free for size, free in zip(tensor.shape[1:], (samples, leads), strict=False)]
-            probe[tensor.name] = np.array([rng.normal(0, sd, shape) for sd in amplitudes], np.float32)
-        yield probe
+def _write_onnx(bundle: Bundle, name: str, path: Path) -> Reopened:
+    card, graph = bundle.card, bundle.graph.model_copy(update={"name": name})
+    description = f"SIMULATED: {card.description}" if card.simulated else card.description
+    translated = Translated(graph, bundle.arrays(), portable=True)
+    path.write_bytes(translated.model(graph.outputs, description, {"card": card.model_dump_json()}))
+    session = open_session(path.read_bytes())
+    return lambda inputs: np.concatenate(session.run(None, inputs), axis=-1)
 
 
-def _difference(exported: NDArray, expected: NDArray) -> float:
-    if np.shape(exported) != np.shape(expected):
-        return np.inf
-    return float(np.abs(np.subtract(exported, expected)).max())
+#: Each writes a file, and returns the network that it reads back from it.
+WRITERS = {".keras": _write_keras, ".onnx": _write_onnx}

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, Self
 
 from pydantic import Field, model_validator
 
-from ecgai.models.layer_kinds import KINDS
+from ecgai.models.layer_kinds import IN_A_DENSE_HEAD, KINDS
 from ecgai.settings import Settings
 
 if TYPE_CHECKING:
@@ -72,6 +72,27 @@ class Graph(Settings):
 
     def layer(self, name: str) -> Layer:
         return next(layer for layer in self.layers if layer.name == name)
+
+    def structured(self, inputs: Mapping[str, Any]) -> Any:
+        """Return inputs as the Keras model takes them: as a dict, as a list, or the only one."""
+        listed = [inputs[name] for name in self.inputs]
+        if self.keyed:
+            return dict(zip(self.inputs, listed, strict=True))
+        return listed if len(listed) > 1 else listed[0]
+
+    @property
+    def feature_layer(self) -> str:
+        """The name of the layer whose output is the embedding."""
+        if self.features:
+            return self.features
+        layer, found = self.layer(self.outputs[0]), None
+        while layer.inputs:
+            if layer.kind == "Dense" or (found is None and "Conv" in layer.kind):
+                found = layer.inputs[0]
+            if found and (len(layer.inputs) > 1 or layer.kind not in IN_A_DENSE_HEAD):
+                break
+            layer = self.layer(layer.inputs[0])
+        return found or self.outputs[0]
 
     @property
     def input_shapes(self) -> dict[str, tuple[int | None, ...]]:

@@ -93,3 +93,9 @@ KINDS: dict[str, dict[str, Any]] = {
     **NOISE,
     **OPERATIONS,
 }
+#: What may stand between the dense layers that end a network.
+IN_A_DENSE_HEAD = {
+    *("Dense", "BatchNormalization", "LayerNormalization"),
+    *("Activation", "ReLU", "LeakyReLU", "PReLU", "ELU"),
+    *NOISE,
+}

@@ -1,21 +1,14 @@
-"""Convolution by overlap-save, with the Fourier transforms written as matrix products.
-
-A 16-wide kernel then takes under 3 multiplications per output and pair of channels, in place of 16.
-"""
+"""A wide convolution in TensorFlow, by overlap-save. `ecgai.models.fourier_tiles` has the method."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.models.backend import tf
-
-#: Outputs per tile. Longer tiles need fewer products, but their transforms cost more.
-_HOP = 17
+from ecgai.models.fourier_tiles import hop_for, transforms
 
 
 @dataclass(frozen=True)
@@ -34,19 +27,18 @@ class SpectralConvolution:
 
     @property
     def _hop(self) -> int:
-        # No sample may lie in more than two tiles.
-        return max(_HOP, self._taps)
+        return hop_for(self._taps)
 
     def spectrum(self, kernel: tf.Tensor) -> tf.Tensor:
         """Transform a kernel. Inference need do this only once."""
         _, channels, filters = kernel.shape
         padded = tf.pad(kernel, [[0, self._taps * self.stride - self.size], [0, 0], [0, 0]])
         phases = tf.reshape(padded, [self._taps, self.stride * channels, filters])
-        return _transform(_matrices(self._taps, self._hop)[1], phases)
+        return _transform(transforms(self._taps, self._hop)[1], phases)
 
     def __call__(self, signal: tf.Tensor, spectrum: tf.Tensor) -> tf.Tensor:
         """Convolve batch × samples × channels with the kernel that has this `spectrum`."""
-        of_signal, _, to_outputs = _matrices(self._taps, self._hop)
+        of_signal, _, to_outputs = transforms(self._taps, self._hop)
         batch, length, _ = tf.unstack(tf.shape(signal))
         steps = (length + self.stride - 1) // self.stride
         tiles = (steps + self._hop - 1) // self._hop
@@ -118,19 +110,3 @@ def _transform(matrix: NDArray, stack: tf.Tensor) -> tf.Tensor:
     """Apply `matrix` along the first axis."""
     product = tf.matmul(tf.constant(matrix, stack.dtype), tf.reshape(stack, [matrix.shape[1], -1]))
     return tf.reshape(product, [len(matrix), -1, stack.shape[-1]])
-
-
-@cache
-def _matrices(taps: int, hop: int) -> tuple[NDArray, NDArray, NDArray]:
-    """Return S, K and O such that O (S tile × K kernel) is the `hop` outputs of a tile.
-
-    Each complex frequency takes three real products, by Gauss's trick; 0 and Nyquist take one.
-    """
-    span = hop + taps - 1
-    angles = 2 * np.pi * np.outer(np.arange(1, (span + 1) // 2), np.arange(span)) / span
-    cos, sin = np.cos(angles), np.sin(angles)
-    real = np.array([np.ones(span), (-1.0) ** np.arange(span)])[: 2 - span % 2]
-    of_signal = np.vstack([real, cos - sin, cos, -sin])
-    of_kernel = np.vstack([real, cos, sin - cos, cos + sin])[:, :taps]
-    to_outputs = np.vstack([real, 2 * (cos - sin), -2 * sin, -2 * cos])[:, :hop].T / span
-    return of_signal, of_kernel, to_outputs

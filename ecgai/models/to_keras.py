@@ -11,6 +11,8 @@ from ecgai.models.graph import Graph, Layer
 from ecgai.models.layer_kinds import OPERATIONS
 from ecgai.models.layers import FastConv1D, PadChannels
 
+_DESCRIBED_BY_NAME = (keras.initializers, keras.regularizers, keras.constraints)
+
 
 def to_keras(graph: Graph, stock: bool = False) -> keras.Model:
     """Build the model, with new weights. With `stock`, Keras's own layers stand for ours."""
@@ -24,11 +26,9 @@ def to_keras(graph: Graph, stock: bool = False) -> keras.Model:
         made[layer.name] = call = made[layer.shares] if layer.shares else _make(layer, given[0], stock)
         is_listed = layer.kind == "Concatenate" or (len(given) > 1 and layer.kind != "MultiHeadAttention")
         tensors[layer.name] = call(given) if is_listed else call(*given)
-    inputs, outputs = ([tensors[name] for name in names] for names in (graph.inputs, graph.outputs))
+    outputs = [tensors[name] for name in graph.outputs]
     return keras.Model(
-        dict(zip(graph.inputs, inputs, strict=True)) if graph.keyed else _alone_or_listed(inputs),
-        _alone_or_listed(outputs),
-        name=graph.name,
+        graph.structured(tensors), outputs if len(outputs) > 1 else outputs[0], name=graph.name
     )
 
 
@@ -59,10 +59,3 @@ def _checked(value: Any) -> Any:
     ):
         raise ValueError(f"{value} is none of Keras's initializers, regularizers or constraints")
     return value
-
-
-def _alone_or_listed(tensors: list[keras.KerasTensor]) -> Any:
-    return tensors[0] if len(tensors) == 1 else tensors
-
-
-_DESCRIBED_BY_NAME = (keras.initializers, keras.regularizers, keras.constraints)

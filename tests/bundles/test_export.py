@@ -8,7 +8,7 @@ import numpy as np
 import onnx
 import pytest
 
-from ecgai.bundles import export, export_keras
+from ecgai.bundles import export
 from ecgai.bundles.bundle import (
     BOOSTED_TREES,
     Architecture,
@@ -98,6 +98,7 @@ def test_onnx_runtime_gives_the_networks_outputs_and_card(cases, key, tmp_path):
     for inputs, expected in pairs:
         np.testing.assert_allclose(session.run(None, inputs)[0], expected, atol=1e-5)
     assert Card.model_validate_json(session.get_modelmeta().custom_metadata_map["card"]) == bundle.card
+    onnx.checker.check_model(path, full_check=True)
     assert onnx.load(path).doc_string.startswith("SIMULATED") == bundle.card.simulated
     assert list(tmp_path.iterdir()) == [path]
 
@@ -119,16 +120,14 @@ def test_keras_files_open_in_safe_mode_without_ecgai(cases, tmp_path, ecgai):
 
 @pytest.mark.parametrize("error", [0.01, np.nan])
 def test_a_file_with_other_outputs_is_not_kept(bundle, tmp_path, monkeypatch, error):
-    write, path = export_keras.write, tmp_path / "model.keras"
-
-    def write_wrongly(model, card, path):
-        model.get_layer("logit").bias.assign_add([error])
-        write(model, card, path)
-
-    monkeypatch.setattr(export_keras, "write", write_wrongly)
+    write, path, arrays = export.WRITERS[".keras"], tmp_path / "out" / "model.keras", bundle.arrays()
+    wrong = save_bundle(
+        tmp_path / "wrong", bundle.card, arrays | {"logit/bias": arrays["logit/bias"] + error}
+    )
+    monkeypatch.setitem(export.WRITERS, ".keras", lambda _, name, path: write(wrong, name, path))
     with pytest.raises(BundleError, match=r"model\.keras: not written, because its outputs differ"):
         export_bundle(bundle, path)
-    assert not list(tmp_path.iterdir())
+    assert not list(path.parent.iterdir())
 
 
 def test_an_existing_file_gives_way_only_on_request_and_to_a_whole_one(bundle, tmp_path, monkeypatch, ecgai):
@@ -137,12 +136,12 @@ def test_an_existing_file_gives_way_only_on_request_and_to_a_whole_one(bundle, t
     status, _, said = ecgai("export", bundle.folder, "--out", path)
     assert (status, "--overwrite" in said) == (2, True)
 
-    def fill_the_disk(model, card, path):
+    def fill_the_disk(bundle, name, path):
         path.write_text("half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(export_keras, "write", fill_the_disk)
+        patch.setitem(export.WRITERS, ".keras", fill_the_disk)
         with pytest.raises(EcgaiError, match=r"/model\.keras: cannot be written \(No space"):
             export_bundle(bundle, path, overwrite=True)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
@@ -150,13 +149,9 @@ def test_an_existing_file_gives_way_only_on_request_and_to_a_whole_one(bundle, t
     assert zipfile.is_zipfile(path)
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"), [("model.h5", ".keras or .onnx"), ("model.onnx", "the onnx extra")]
-)
-def test_a_format_that_cannot_be_written_is_explained(tmp_path, monkeypatch, ecgai, name, cause):
-    monkeypatch.setitem(sys.modules, "tf2onnx", None)
-    status, _, said = ecgai("export", "segmenter", "--out", tmp_path / name)
-    assert (status, name in said, cause in said) == (2, True, True)
+def test_a_format_that_cannot_be_written_is_explained(tmp_path, ecgai):
+    status, _, said = ecgai("export", "segmenter", "--out", tmp_path / "model.h5")
+    assert (status, "model.h5" in said, ".keras or .onnx" in said) == (2, True, True)
     assert not list(tmp_path.iterdir())
 
 
@@ -187,6 +182,4 @@ def test_shipped_weights_are_exported_by_name(tmp_path, ecgai):
     assert (status, "postprocessing" in said, "SIMULATED" in said) == (0, True, True)
     windows = np.random.default_rng(0).normal(size=(2, 9000, 1)).astype(np.float32)
     (found,) = onnxruntime.InferenceSession(tmp_path / "model.onnx").run(["rhythm"], {"signal": windows})
-    np.testing.assert_allclose(
-        found, load_bundle("rhythm-cinc2017").network()(windows), atol=export.TOLERANCE
-    )
+    np.testing.assert_allclose(found, load_bundle("rhythm-cinc2017").network()(windows), atol=1e-4)

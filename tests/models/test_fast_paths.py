@@ -5,12 +5,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from ecgai.bundles import resnet_inference
-from ecgai.models import layers, rhythm_resnet
+from ecgai.models import layers
 from ecgai.models.backend import keras, tf
 from ecgai.models.layers import FastConv1D
 from ecgai.models.spectral import SpectralConvolution
-from tests.analysis.rhythm.fixtures import with_random_weights
 
 
 def outputs_and_gradients(function, signal, variables):
@@ -83,15 +81,3 @@ def test_training_is_spectral_on_a_cpu_and_stock_on_a_gpu(monkeypatch):
     assert traced() == 0
     monkeypatch.setattr(layers, "has_gpu", lambda: True)
     assert traced() == 1
-
-
-def test_inference_has_the_keras_outputs_at_any_length_and_in_any_number_of_passes(monkeypatch):
-    # Its blocks are narrow and wide, strided and not, so every kind of step is taken.
-    model = with_random_weights(rhythm_resnet(5, width=32, max_width=64, blocks=4, stem_stride=32))
-    predict = resnet_inference.compile_rhythm_network(model)
-    monkeypatch.setattr(resnet_inference, "_VALUES_PER_PASS", 12_000)
-    for shape in ((1, 1, 1), (2, 257, 1), (5, 6001, 1)):
-        windows = np.random.default_rng(0).normal(size=shape).astype(np.float32)
-        expected = model(windows).numpy()
-        assert expected.max(axis=2).mean() < 0.99
-        np.testing.assert_allclose(predict(windows), expected, atol=1e-5)

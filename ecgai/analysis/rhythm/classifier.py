@@ -16,6 +16,7 @@ from ecgai.analysis.rhythm.inputs import INTERVAL, Preprocessing
 from ecgai.analysis.rhythm.stream import LeadStream
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import Bundle
+from ecgai.bundles.runtime import Runtime
 from ecgai.cohorts.rhythm_labels import UNLABELLED, Episode, rhythm_lead
 from ecgai.ecg import ECG
 from ecgai.errors import BundleError, SignalError
@@ -131,14 +132,7 @@ class RhythmClassifier:
 
     @cached_property
     def _network(self) -> Callable[[NDArray], NDArray]:
-        from ecgai.bundles.resnet_inference import compile_rhythm_network
-
-        if self.card.architecture.name != "rhythm_resnet":
-            raise BundleError(f"{self._bundle.folder}: the architecture is not rhythm_resnet")
-        model = self._bundle.network()
-        if model.output_shape[-1] != len(self.card.outputs):
-            raise BundleError(f"{self._bundle.folder}: the card's outputs do not match the network's")
-        forward = compile_rhythm_network(model)
+        forward = Runtime(self._bundle)
 
         def run(windows: NDArray) -> NDArray:
             outputs = forward(windows)

@@ -46,9 +46,11 @@ def mean_saliency(maps: Sequence[Saliency]) -> Saliency:
     return Saliency(maps[0].traces, maps[0].time_ms, mean([one.beats_mv for one in maps]), mean(weights))
 
 
-def beat_saliency(model: keras.Model, traces: Traces, inputs: Mapping[str, NDArray]) -> list[Saliency]:
+def beat_saliency(
+    model: keras.Model, traces: Traces, inputs: Mapping[str, NDArray], column: int = 0
+) -> list[Saliency]:
     """Return one `Saliency` for each record in `inputs`."""
-    maps = guided_grad_cam(model, [branch.name for branch in traces.branches], inputs)
+    maps = guided_grad_cam(model, [branch.name for branch in traces.branches], inputs, column)
     before, after = round(_BEFORE_S * traces.fs), round(_AFTER_S * traces.fs)
     names = trace_names(traces.branches)
     time_ms = np.arange(-before, after) * 1000 / traces.fs
@@ -67,12 +69,15 @@ def beat_saliency(model: keras.Model, traces: Traces, inputs: Mapping[str, NDArr
 
 
 def guided_grad_cam(
-    model: keras.Model, branches: list[str], inputs: Mapping[str, NDArray]
+    model: keras.Model, branches: list[str], inputs: Mapping[str, NDArray], column: int = 0
 ) -> dict[str, NDArray]:
-    """Return a map of each branch's shape. The model needs a layer `logit`, and `BRANCH_pool` for each."""
+    """Return a map of each branch's shape, for one output. The model needs a layer `BRANCH_pool` for each."""
     tensors = {name: tf.constant(array) for name, array in inputs.items()}
     last_features = {name: model.get_layer(f"{name}_pool").input for name in branches}
-    opened = keras.Model(model.input, {**last_features, "logit": model.get_layer("logit").output})
+    # A sigmoid only scales the gradients, but where it saturates they vanish.
+    has_logit = any(layer.name == "logit" for layer in model.layers)
+    logits = model.get_layer("logit").output if has_logit else keras.ops.concatenate(model.outputs, axis=-1)
+    opened = keras.Model(model.input, {**last_features, "logit": logits[:, column]})
     with tf.GradientTape() as tape:
         outputs = opened(tensors, training=False)
     slopes = tape.gradient(outputs["logit"], {name: outputs[name] for name in branches})

@@ -1,9 +1,9 @@
-"""One score for a 12-lead ECG: what all scorers share, and the one that runs a branched network."""
+"""One score for a 12-lead ECG: what all scorers share, and the one that runs a network."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgai.analysis.scores.outputs import Output, described_outputs, main_output
+from ecgai.analysis.scores.score import Score, Scores
+from ecgai.analysis.scores.strips import Strips
 from ecgai.analysis.scores.traces import Traces
 from ecgai.bundles.bundle import Bundle, Card
-from ecgai.bundles.loaded import Weights
+from ecgai.bundles.loaded import Weights, some
 from ecgai.ecg import ECG, OLDEST
-from ecgai.errors import ReadError, SignalError, or_error
+from ecgai.errors import BundleError, ReadError, SignalError, or_error
 from ecgai.io import Recording
 from ecgai.signal.layout import FS, SECONDS, recorded_samples, ten_seconds
 from ecgai.signal.plausibility import plausibility_warnings
@@ -25,47 +28,20 @@ if TYPE_CHECKING:
 
     from ecgai.analysis.scores.saliency import Saliency
 
+__all__ = ["Failure", "Inputs", "NetworkScorer", "Score", "Scorer", "compiled", "rests_on_simulation"]
+
 Inputs = Mapping[str, NDArray]
 Failure = SignalError | ReadError
 _BATCH = 64
 _ADULT = 18
 #: Leaves room for padding before the signal.
-_READ_S = 3 * SECONDS
-
-
-@dataclass(frozen=True)
-class Score:
-    """A model's score for one ECG.
-
-    Attributes
-    ----------
-    score
-        Without a `unit`, between 0 and 1: it ranks ECGs and is not a probability for your patients. With
-        one, the estimate of a measurement.
-    outcome
-        What it is a score of.
-    threshold
-        The study's operating point: at or above it, the outcome is predicted.
-    warnings
-        Doubts about the record or the weights.
-    unit
-        Of an estimate, such as "years"; None for a score between 0 and 1.
-    """
-
-    score: float
-    outcome: str
-    threshold: float | None
-    warnings: tuple[str, ...]
-    unit: str | None = None
-
-    def as_dict(self) -> dict[str, Any]:
-        return {**vars(self), "warnings": list(self.warnings)}
+_SPARE_S = 2 * SECONDS
 
 
 class Scorer(Weights):
     """Weights that score an outcome, ready to run. `ecgai.load_weights` makes one of the right kind."""
 
-    def predict(self, ecgs: Iterable[ECG | Recording]) -> list[Score]:
+    def predict(self, ecgs: Iterable[ECG | Recording]) -> Scores:
         """Score each ECG.
 
         Raises
@@ -73,7 +49,7 @@ class Scorer(Weights):
         SignalError
             If a record is no ECG, or lacks a lead, a length, an age or a sex that the weights need.
         """
-        scores = []
+        scores = Scores()
         for result in self._results(ecgs):
             if not isinstance(result, Score):
                 raise result
@@ -87,15 +63,23 @@ class Scorer(Weights):
     def _results(self, ecgs: Iterable[ECG | Recording]) -> Iterator[Score | Failure]:
         remaining = iter(ecgs)
         while batch := list(islice(remaining, _BATCH)):
-            yield from self._score_batch(batch)
+            for ecg, result in zip(batch, self._score_batch(batch), strict=True):
+                yield replace(result, source=ecg.source) if isinstance(result, Score) else result
+
+    @cached_property
+    def _outputs(self) -> dict[str, Output]:
+        return described_outputs(self.card)
 
     def _score_batch(self, ecgs: list[ECG | Recording]) -> list[Score | Failure]:
         raise NotImplementedError
 
     def _score(
-        self, value: float, doubts: Iterable[str], age: float | None, unit: str | None = None
+        self, value: float | list[float], doubts: Iterable[str], age: float | None, unit: str | None = None
     ) -> Score:
-        name, warnings = self.card.outputs[0], list(doubts)
+        """`value` is that of the only output, or a list with those of all."""
+        outputs = dict(zip(self.card.outputs, value if isinstance(value, list) else [value], strict=True))
+        main, warnings = main_output(self.card), list(doubts)
+        name = self._outputs[main].title or main
         if age is not None and age < _ADULT:
             warnings.append("the patient is a child; see the card for the ages that the weights have seen")
         outcome = f"{name}; trained partly on simulated ECGs" if self.card.simulated else name
@@ -104,7 +88,17 @@ class Scorer(Weights):
             warnings.append(
                 "SIMULATED: the weights were trained on simulated data and say nothing of patients"
             )
-        return Score(value, outcome, self.card.thresholds.get(name), tuple(dict.fromkeys(warnings)), unit)
+        return Score(
+            outputs[main],
+            outcome,
+            self.card.thresholds.get(main),
+            tuple(dict.fromkeys(warnings)),
+            unit or self._outputs[main].unit,
+            self.name,
+            outputs,
+            _described=self._outputs,
+            _thresholds=self.card.thresholds,
+        )
 
 
 class _Prepared(NamedTuple):
@@ -114,56 +108,90 @@ class _Prepared(NamedTuple):
 
 
 class NetworkScorer(Scorer):
-    """Scores the first 10 s of a record, which must have all 12 leads and last 5 s or more."""
+    """Scores the start of a record. ecgai's own networks read 10 s, and need all 12 leads for 5 s or more."""
 
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
-        self._traces = Traces.model_validate(bundle.card.preprocessing)
+        fields = bundle.card.preprocessing
+        self.preprocessing = (
+            Strips.model_validate(fields) if "inputs" in fields else Traces.model_validate(fields)
+        )
+        self._scales, self._offsets = np.array([(one.scale, one.offset) for one in self._outputs.values()]).T
+
+    def inputs(self, ecgs: Iterable[ECG | Recording]) -> Any:
+        """Return what `network.predict` takes: for ecgai's own networks, a dict with an array a branch.
+
+        The errors are those of `predict`.
+        """
+        return self.bundle.graph.structured(_stacked(some([self._prepare(ecg).inputs for ecg in ecgs])))
 
     def explain(self, ecg: ECG | Recording) -> Saliency:
         """Return guided Grad-CAM on the mean beat of each trace. The errors are those of `predict`."""
+        traces, names = self.preprocessing, {layer.name for layer in self.bundle.graph.layers}
+        if not isinstance(traces, Traces) or not names.issuperset(
+            f"{one.name}_pool" for one in traces.branches
+        ):
+            raise BundleError(f"{self.name}: only networks with ecgai's branches and inputs can be explained")
         from ecgai.analysis.scores.saliency import beat_saliency
 
-        return beat_saliency(self._model, self._traces, self._prepare(ecg).inputs)[0]
+        column = self.card.outputs.index(main_output(self.card))
+        return beat_saliency(self._network_as_loaded, traces, self._prepare(ecg).inputs, column)[0]
 
     @cached_property
-    def _model(self) -> keras.Model:
+    def _network_as_loaded(self) -> keras.Model:
         return self.bundle.network()
-
-    @cached_property
-    def _forward(self) -> Callable[[Inputs], NDArray]:
-        return compiled(self._model)
 
     def _score_batch(self, ecgs: list[ECG | Recording]) -> list[Score | Failure]:
         prepared = [or_error(self._prepare, ecg) for ecg in ecgs]
         usable = [one.inputs for one in prepared if isinstance(one, _Prepared)]
-        stacked = {key: np.concatenate([one[key] for one in usable]) for key in usable[0]} if usable else {}
-        values = iter(self._forward(stacked).tolist() if usable else ())
+        values = iter(self._values(_stacked(usable)).tolist() if usable else ())
         return [
             self._score(next(values), one.warnings, one.age) if isinstance(one, _Prepared) else one
             for one in prepared
         ]
 
+    def _values(self, inputs: Inputs) -> NDArray:
+        columns = self.runtime(inputs)
+        if columns.ndim != 2:
+            raise BundleError(
+                f"{self.bundle.folder}: the network gives {columns.shape[1:]}, not a row an ECG"
+            )
+        if not np.isfinite(columns).all():
+            raise BundleError(f"{self.bundle.folder}: the network's output is not finite")
+        return self._offsets + self._scales * columns
+
     def _prepare(self, source: ECG | Recording) -> _Prepared:
-        ecg = source if isinstance(source, ECG) else source.read(0, round(_READ_S * source.fs))
+        steps = self.preprocessing
+        seconds = steps.seconds if isinstance(steps, Strips) else SECONDS
+        ecg = source if isinstance(source, ECG) else source.read(0, round((seconds + _SPARE_S) * source.fs))
         try:
-            page = ten_seconds(ecg)
-            if self._traces.age_sex and not (ecg.sex and ecg.age is not None and 0 <= ecg.age <= OLDEST):
-                raise SignalError(
-                    "these weights need age and sex, which the record does not state; "
-                    "the run's bundle-traces folder has weights that do not"
+            if isinstance(steps, Strips):
+                inputs, recorded_s, remedy = steps(ecg), ecg.duration_s, "it was padded with zeros"
+            else:
+                page = ten_seconds(ecg)
+                inputs, recorded_s = (
+                    steps(page[None], [ecg.age or 0], [ecg.sex or ""]),
+                    recorded_samples(page) / FS,
                 )
+                remedy = "the slots overlap and the long leads repeat"
+            if steps.age_sex and not (ecg.sex and ecg.age is not None and 0 <= ecg.age <= OLDEST):
+                advice = (
+                    "; the run's bundle-traces folder has weights that do not" if self.card.experiment else ""
+                )
+                raise SignalError(f"these weights need age and sex, which the record does not state{advice}")
         except SignalError as error:
             raise SignalError.about(ecg.source, str(error)) from None
         # A record made from an array has not been through a reader's checks.
         warnings = [*ecg.warnings, *(plausibility_warnings(ecg) if ecg.format is None else ())]
-        if (seconds := recorded_samples(page) / FS) < SECONDS - 0.05:
-            warnings.append(
-                f"the signal lasts {seconds:.1f} s, so the slots overlap and the long leads repeat"
-            )
-        elif source.duration_s > SECONDS + 1:
-            warnings.append(f"only the first {SECONDS} s of {source.duration_s:.0f} s were scored")
-        return _Prepared(self._traces(page[None], [ecg.age or 0], [ecg.sex or ""]), warnings, ecg.age)
+        if recorded_s < min(seconds, SECONDS) - 0.05:
+            warnings.append(f"the signal lasts {recorded_s:.1f} s, so {remedy}")
+        elif source.duration_s > seconds + 1:
+            warnings.append(f"only the first {seconds:g} s of {source.duration_s:.0f} s were scored")
+        return _Prepared(inputs, warnings, ecg.age)
+
+
+def _stacked(each: list[Inputs]) -> dict[str, NDArray]:
+    return {name: np.concatenate([one[name] for one in each]) for name in each[0]}
 
 
 def rests_on_simulation(card: Card) -> bool:

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.blocks import blocks
+from ecgai.analysis.blocks import blocks, excerpt
 from ecgai.analysis.waves.axes import frontal_axes, wave_areas
 from ecgai.analysis.waves.conditioning import Conditioning
 from ecgai.analysis.waves.hmm import Decoding
 from ecgai.analysis.waves.intervals import measure_intervals
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import Bundle
+from ecgai.bundles.loaded import Weights, some
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError, or_error
 from ecgai.io import Recording
+from ecgai.models.unet import STRIDE
 from ecgai.signal.plausibility import live_leads, plausibility_warnings, require_signal
 from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
 
@@ -59,12 +60,11 @@ class Segmentation:
         return {"waves": waves, "intervals": self.intervals, "warnings": list(self.warnings)}
 
 
-class Segmenter:
+class Segmenter(Weights):
     """Segmentation weights, ready to run. `ecgai.load_weights("segmenter")` gives the shipped ones."""
 
     def __init__(self, bundle: Bundle) -> None:
-        self.card = bundle.card
-        self._bundle = bundle
+        super().__init__(bundle)
         self._condition = Conditioning.model_validate(bundle.card.preprocessing)
         self._decode = Decoding.model_validate(bundle.card.postprocessing)
 
@@ -81,14 +81,22 @@ class Segmenter:
         require_signal(ecg)
         return self._classify(self._condition(_usable_leads(ecg.signal), ecg.fs), ecg.source)
 
-    @cached_property
-    def _network(self) -> Callable[[NDArray], NDArray]:
-        from ecgai.bundles.unet_inference import compile_unet
+    def inputs(self, ecgs: Iterable[ECG | Recording]) -> NDArray[np.float32]:
+        """Return what `network.predict` takes: ECGs × milliseconds × leads, without flat or missing leads.
 
-        return compile_unet(self._bundle)
+        The last sample is repeated up to a multiple of 80 ms. The ECGs must be alike in length and leads.
+        """
+        signals = []
+        for source in ecgs:
+            ecg = excerpt(source, 0, source.duration_s)
+            require_signal(ecg)
+            signals.append(_whole_steps(self._condition(_usable_leads(ecg.signal), ecg.fs)))
+        if len({signal.shape for signal in some(signals)}) > 1:
+            raise SignalError("the ECGs differ in length or in their usable leads; give them one at a time")
+        return np.stack(signals)
 
     def _classify(self, signal: NDArray, source: str | None) -> NDArray[np.float32]:
-        probabilities = self._network(signal)
+        probabilities = self.runtime(_whole_steps(signal)[None])[0, : len(signal)]
         if np.isnan(probabilities[:, 0]).any():
             raise SignalError.about(source, "the network overflowed: the samples or the weights are damaged")
         return probabilities
@@ -161,6 +169,11 @@ def segment(ecg: ECG | Recording, weights: str | Path | Segmenter = "segmenter")
     commonest shape. A P wave that no QRS follows is not marked.
     """
     return load_for_task(weights, Segmenter).predict([ecg])[0]
+
+
+def _whole_steps(signal: NDArray) -> NDArray:
+    short = -len(signal) % STRIDE
+    return np.pad(signal, ((0, short), (0, 0)), mode="edge") if short else signal
 
 
 def _usable_leads(signal: NDArray) -> NDArray:
