@@ -47,6 +47,7 @@ for command in (
     doctor.doctor,
 ):
     app.command()(command)
+data.app.command()(cohorts.check)
 data.app.command()(cohorts.prepare)
 data.app.command()(cohorts.simulate)
 weights.app.command("import")(weights_import.import_weights)

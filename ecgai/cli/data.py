@@ -18,7 +18,7 @@ _CONFIRM_ABOVE_MB = 1000
 
 @app.callback()
 def data() -> None:
-    """Download open data sets, prepare a store, or simulate a cohort."""
+    """Check a cohort table, download open data sets, prepare a store, or simulate a cohort."""
 
 
 @app.command()
