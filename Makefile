@@ -16,8 +16,8 @@ profiles := $(if $(DATA),profiles,profiles-simulated)
 runtime: .venv/.runtime $(WITH_GPU)
 install: .venv/.installed $(WITH_GPU)
 
-.venv/.runtime: EXTRAS := dask,onnx
-.venv/.installed: EXTRAS := dask,onnx,dev
+.venv/.runtime: EXTRAS := dask
+.venv/.installed: EXTRAS := dask,dev
 .venv/.gpu: EXTRAS := gpu
 .venv/.runtime .venv/.installed .venv/.gpu: setup.cfg setup.py constraints.txt
 	@test -x $(BIN)/pip || { $(PYTHON) .ci/check_python.py && $(PYTHON) -m venv .venv; }
