@@ -37,14 +37,15 @@ class Journal:
 
 
 @contextmanager
-def journal_for(output: Path, settings: str) -> Iterator[Journal]:
+def journal_for(output: Path, settings: str, path: Path | None = None) -> Iterator[Journal]:
     """Open the journal of `output`, which also locks out a second writer. Success removes it.
 
     `settings` is all that the results depend on. Work that was done under other settings is dropped.
+    The journal is kept at `path`, or else hidden beside `output`.
     """
-    path = output.with_name(f".{output.name}.resume")
+    path = path or output.with_name(f".{output.name}.resume")
     try:
-        output.parent.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with closing(_open(path, f"{__version__} {settings}".encode(errors="replace"))) as database:
             remove_drafts(output)
             journal = Journal(database)

@@ -23,18 +23,30 @@ def require_replaceable(
 
     A folder among `inputs`, such as a store or a bundle, protects every file in it.
     """
-    if not out.exists():
-        return
-    if not out.is_file():
-        kind = "a folder" if out.is_dir() else "not a regular file"
-        raise ConfigError(f"{out}: is {kind}; choose another --out")
-    if is_among(out, inputs):
-        raise ConfigError(f"{out}: this is one of the inputs, which are never replaced; choose another --out")
-    if not (overwrite or is_expendable(out, is_earlier)):
-        raise ConfigError(
-            f"{out}: exists already, and is not this command's earlier output as it was written; "
-            "choose another --out, or give --overwrite to replace it"
-        )
+    require_all_replaceable({out: is_earlier}, inputs=inputs, overwrite=overwrite)
+
+
+def require_all_replaceable(
+    files: Mapping[Path, Recogniser | None], *, inputs: Iterable[Path] = (), overwrite: bool = False
+) -> None:
+    """Apply the rule to several files, each with the way to know an earlier one."""
+    existing = [file for file in files if file.exists()]
+    # By identity, since a file has other names through links and on drives that ignore case.
+    places = {_identity(place): file for file in existing for place in (file, *file.resolve().parents)}
+    for path in inputs if existing else ():
+        if (identity := _identity(path)) and (file := places.get(identity)):
+            raise ConfigError(
+                f"{file}: this is one of the inputs, which are never replaced; choose another name"
+            )
+    for file in existing:
+        if not file.is_file():
+            kind = "a folder" if file.is_dir() else "not a regular file"
+            raise ConfigError(f"{file}: is {kind}; choose another name")
+        if not (overwrite or is_expendable(file, files[file])):
+            raise ConfigError(
+                f"{file}: exists already, and is not this command's earlier output as it was written; "
+                "choose another name, or give --overwrite to replace it"
+            )
 
 
 def require_replaceable_in(
@@ -47,9 +59,8 @@ def require_replaceable_in(
     """Apply the rule to each of the `files` that a command writes into `folder`. It must leave the rest."""
     if folder.exists() and not folder.is_dir():
         raise ConfigError(f"{folder}: this is a file, not a folder; choose another --out")
-    inputs = list(inputs)
-    for name, is_earlier in files.items():
-        require_replaceable(folder / name, inputs=inputs, overwrite=overwrite, is_earlier=is_earlier)
+    paths = {folder / name: is_earlier for name, is_earlier in files.items()}
+    require_all_replaceable(paths, inputs=inputs, overwrite=overwrite)
 
 
 def is_expendable(file: Path, is_earlier: Recogniser | None) -> bool:
@@ -59,13 +70,6 @@ def is_expendable(file: Path, is_earlier: Recogniser | None) -> bool:
     except Exception:
         # The file may be anything, and so may the complaint of the library that tried it.
         return False
-
-
-def is_among(file: Path, paths: Iterable[Path]) -> bool:
-    """Whether `file`, by any name or link, is one of `paths` or lies in one of them."""
-    real = file.resolve()
-    places = {_identity(place) for place in (real, *real.parents)} - {None}
-    return any(_identity(path) in places for path in paths)
 
 
 def holding(*marks: bytes, within: int = 4096) -> Recogniser:

@@ -47,7 +47,11 @@ def ordered_map(
             yield from _in_order(executor, threads, function, items)
         return
     remaining = iter(items)
-    first = list(islice(remaining, _ITEMS_PER_WORKER * (jobs or default_jobs())))
+    jobs = jobs or whole_number_from_environment("ECGAI_JOBS", 0)
+    first = list(islice(remaining, _ITEMS_PER_WORKER))
+    # Counting the cores takes an import, which a command on one file can do without.
+    if len(first) == _ITEMS_PER_WORKER:
+        first += islice(remaining, _ITEMS_PER_WORKER * ((jobs or default_jobs()) - 1))
     workers = len(first) // _ITEMS_PER_WORKER
     if workers < 2:
         yield from map(function, chain(first, remaining))

@@ -19,18 +19,21 @@ from ecgai.analysis.scores.scoring import Score, Scorer
 from ecgai.analysis.waves.segmentation import Segmentation, segment
 from ecgai.analysis.weights import load_weights
 from ecgai.bundles.bundle import load_bundle, shipped_bundles
+from ecgai.bundles.revisions import shipped_revision
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError
 from ecgai.io import Recording
 
 LONGEST_WHOLE_S, EXCERPT_S = 300, 60
+_SEGMENTER, _RHYTHM = "segmenter", "rhythm-12"
 
 
 @dataclass
 class Analysis:
     """What `analyze` found. A part that does not apply is None or absent, and `warnings` says why.
 
-    `segmentation`, `profile` and `scores` are of `excerpt`, which starts at `excerpt_start_s`.
+    `segmentation`, `profile` and `scores` are of `excerpt`, which starts at `excerpt_start_s`. `weights` has
+    the revision of each of the weights that gave a result.
     """
 
     source: ECG | Recording
@@ -41,6 +44,7 @@ class Analysis:
     rhythm: Any = None
     scores: dict[str, Score] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    weights: dict[str, str] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """Return all but the waves and the profile, in JSON's types."""
@@ -50,6 +54,7 @@ class Analysis:
             "rhythm": self.rhythm and _without_warnings(self.rhythm),
             "scores": {name: _without_warnings(result) for name, result in self.scores.items()},
             "warnings": self.warnings,
+            "weights": self.weights,
         }
 
 
@@ -85,11 +90,11 @@ def analyze(ecg: ECG | Recording) -> Analysis:
             f"intervals and profile are of the {EXCERPT_S} s from {start_s:g} s, not the whole recording"
         )
     with attempt("intervals", is_essential=not is_long):
-        found.segmentation = segment(found.excerpt)
+        found.segmentation = segment(found.excerpt, _SEGMENTER)
         found.profile = measure_profile(found.excerpt, found.segmentation)
         warnings += found.profile.attrs["warnings"]
     with attempt("rhythm", is_essential=found.segmentation is None):
-        found.rhythm = classify_rhythm(ecg)
+        found.rhythm = classify_rhythm(ecg, _RHYTHM)
         warnings += found.rhythm.warnings
     refusals: dict[str, list[str]] = defaultdict(list)
     for name in _score_weights():
@@ -100,12 +105,18 @@ def analyze(ecg: ECG | Recording) -> Analysis:
             refusals[cause_of(error)].append(name)
     warnings += [f"no {' or '.join(names)} score: {cause}" for cause, names in refusals.items()]
     found.warnings = list(dict.fromkeys(warnings))
+    used = [_SEGMENTER] * bool(found.segmentation) + [_RHYTHM] * bool(found.rhythm) + list(found.scores)
+    found.weights = {name: str(shipped_revision(name)) for name in used}
     return found
 
 
 def _score(scorer: Scorer, found: Analysis) -> Score:
-    # Shipped trees were trained on the shipped segmenter's profiles, so the one just measured serves.
-    if isinstance(scorer, ProfileScorer) and found.profile is not None:
+    # The profile just measured serves trees that were trained on the same segmenter's.
+    if (
+        isinstance(scorer, ProfileScorer)
+        and scorer.profiling.segmenter == shipped_revision(_SEGMENTER)
+        and found.profile is not None
+    ):
         return scorer.score_profile(found.profile, found.excerpt.age)
     return scorer.predict([found.excerpt])[0]
 

@@ -2,105 +2,155 @@
 
 from __future__ import annotations
 
-import json
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ecgai.cli.batch import Inputs, Result, report_problems, table_row, write_rows
-from ecgai.cli.options import Fs, Json, Leads, Paths, Units
-from ecgai.cli.profile import write_profiles
-from ecgai.cli.segment import interval_lines
-from ecgai.errors import ConfigError
-from ecgai.files import atomic, jsonable, write_text
+from ecgai.cli.analysis_folder import INDEX, PAGES, RESULTS, AnalysisFolder
+from ecgai.cli.archive import Archive, Results
+from ecgai.cli.batch import Entry, Inputs, Listing, Result
+from ecgai.cli.jobs import Job, Opened, Outcomes
+from ecgai.cli.options import Json, Overwrite, Workers, with_option_groups
+from ecgai.cli.output import View, json_line, show
+from ecgai.cli.profile import is_profile_table, write_profiles
+from ecgai.cli.result_tables import Rows, result_table, waiting_rows
+from ecgai.cli.segment import LABEL_WIDTH, interval_lines
+from ecgai.errors import EcgaiError
+from ecgai.files import flush_to_disk
 from ecgai.progress import say
 
-if TYPE_CHECKING:
-    from ecgai.io import Recording
-
-RESULTS, PAGES = "results.jsonl", "records"
-_OUTPUTS = (RESULTS, PAGES, "report.html", "summary.csv", "profiles.csv")
+#: Few enough that a small folder is shared among the cores, and that few pages are in memory.
+_BATCH = 8
 
 
+class TableFormat(StrEnum):
+    csv = "csv"
+    parquet = "parquet"
+    xlsx = "xlsx"
+
+
+@with_option_groups
 def analyze(
-    paths: Paths,
+    inputs: Inputs,
+    workers: Workers,
     out: Annotated[Path, typer.Option(help="The folder for the report.", metavar="DIR")] = Path(
         "ecgai-report"
     ),
     as_json: Json = False,
-    fs: Fs = None,
-    units: Units = None,
-    leads: Leads = None,
+    no_pages: Annotated[bool, typer.Option("--no-pages", help="Write the tables alone.")] = False,
+    tables: Annotated[TableFormat, typer.Option(help="The format of the tables.")] = TableFormat.csv,
+    overwrite: Overwrite = False,
 ) -> None:
     """Run everything that applies, print a summary, and write an HTML report with tables beside it."""
-    _check_folder(out)
+    from ecgai.bundles.revisions import shipped_revisions
+    from ecgai.io.table_writing import require_table_name
+
+    summary, profiles = f"summary.{tables}", f"profiles.{tables}"
+    known = {summary: result_table(_view().column_names), profiles: is_profile_table}
+    folder = AnalysisFolder(out, known, not no_pages, overwrite)
+    listing = inputs.listing(folder.is_output)
+    require_table_name(out / summary, len(listing))
+    folder.check(_page_names(listing), listing.paths())
+    job = Job(partial(_analyze, not no_pages), f"analyze {no_pages} {shipped_revisions()}", batch=_BATCH)
+    try:
+        with (
+            Archive(inputs, listing, job, workers, folder).results(out) as results,
+            folder.drafting(),
+            waiting_rows(folder.draft) as rows,
+            waiting_rows(folder.draft) as pages,
+        ):
+            noted = _noted(results, listing, folder, rows, pages, as_json)
+            write_profiles(noted, folder.draft / profiles, bool(listing.cohorts))
+            if rows.failed < rows.count:
+                rows.write(folder.draft / summary, results.warnings)
+                if not no_pages:
+                    _write_index(folder, rows, pages, [*listing.warnings, *results.warnings], summary)
+                folder.check(page["name"] for page in pages)
+                folder.publish((page["waiting"], page["name"]) for page in pages)
+    finally:
+        folder.remove_empty_folders()
+    if rows.failed < rows.count:
+        failures = f"; {rows.failed:,} of {rows.count:,} failed" * bool(rows.failed)
+        say(f"wrote {out / (summary if no_pages else INDEX)}{failures}")
+    raise typer.Exit(int(rows.failed > 0))
+
+
+def _analyze(with_pages: bool, batch: list[Opened]) -> Outcomes:
     from ecgai.analysis import everything
-    from ecgai.report.record import write_index, write_report
 
-    results: list[Result] = []
-    with atomic(out / PAGES) as pages:
-        pages.mkdir()
+    outcomes: list[Result | Exception] = []
+    for entry, ecg, doubts in batch:
+        try:
+            analysis = everything.analyze(ecg)
+            analysis.warnings += doubts
+            result = {**analysis.as_dict(), "report": None}
+            if analysis.profile is not None:
+                result["_profile"] = analysis.profile.to_numpy()
+            if with_pages:
+                from ecgai.report.record import record_report
 
-        def job(recording: Recording) -> Result:
-            analysis = everything.analyze(recording)
-            # Numbered, because files in different folders may share a name.
-            stem = re.sub(r"[^A-Za-z0-9_-]+", "_", Path(recording.source).stem)
-            page = f"{len(results) + 1:04}-{stem[:60]}.html"
-            write_report(analysis, pages / page)
-            profile = {} if analysis.profile is None else {"profile": analysis.profile.to_numpy()}
-            return {**analysis.as_dict(), "report": f"{PAGES}/{page}", **profile}
+                title = entry.row and "Patient {patient}, record {record}".format(**entry.row.ids)
+                result["_page"] = record_report(
+                    analysis, title, entry.row.simulated if entry.row else ""
+                ).html()
+            outcomes.append(result)
+        except EcgaiError as error:
+            outcomes.append(error)
+    return outcomes
 
-        for result in Inputs(paths, fs, units, leads).results(job):
-            results.append(result)
-            if as_json:
-                print(_json_line(result), end="", flush=True)
-                continue
-            if "error" not in result:
-                print(result["source"], *_lines(result), sep="\n  ", flush=True)
-            report_problems(result)
-        if all("error" in result for result in results):
-            raise typer.Exit(1)
 
-    write_text(out / RESULTS, "".join(map(_json_line, results)))
-    summary = write_rows([table_row(result, _columns) for result in results], out / "summary.csv")
-    write_profiles(results, out / "profiles.csv")
-    if len(results) == 1:
-        write_text(out / "report.html", (out / results[0]["report"]).read_text(encoding="utf-8"))
+def _page_names(entries: Iterable[Entry]) -> Iterator[str]:
+    """Numbered, because files in different folders may share a name."""
+    return (f"{PAGES}/{number:04}-{entry.stem}.html" for number, entry in enumerate(entries, 1))
+
+
+def _noted(
+    results: Results, listing: Listing, folder: AnalysisFolder, rows: Rows, pages: Rows, as_json: bool
+) -> Iterator[Result]:
+    """Show each result and add it to the draft, on its way to the table of profiles."""
+    view = _view()
+    with (folder.draft / RESULTS).open("w", encoding="utf-8") as lines:
+        for result, name in zip(results, _page_names(listing), strict=True):
+            if "_page" in result:
+                result["report"] = name
+                pages.add({"waiting": result["_page"], "name": name})
+            show(result, as_json, view.lines)
+            print(json_line(result), file=lines)
+            rows.add(view.row(result))
+            yield result
+
+
+def _write_index(folder: AnalysisFolder, rows: Rows, pages: Rows, warnings: list[str], summary: str) -> None:
+    if rows.count == 1:
+        (page,) = pages
+        (folder.draft / INDEX).write_bytes((folder.draft / page["waiting"]).read_bytes())
+        flush_to_disk(folder.draft / INDEX)
     else:
-        write_index(summary, [result.get("report") for result in results], out / "report.html")
-    say(f"wrote {out / 'report.html'}")
-    raise typer.Exit(int(any("error" in result for result in results)))
+        from ecgai.report.index import index_report
+
+        index_report(rows, warnings, summary).write(folder.draft / INDEX)
 
 
-def _check_folder(out: Path) -> None:
-    """An earlier analysis may be replaced; a user's own files of the same names may not."""
-    if out.exists() and not out.is_dir():
-        raise ConfigError(f"--out {out}: this is a file, not a folder")
-    taken = [name for name in _OUTPUTS if (out / name).exists()]
-    holds_only_pages = all(page.suffix == ".html" for page in (out / PAGES).glob("[!.]*"))
-    if taken and not (RESULTS in taken and PAGES in taken and holds_only_pages):
-        raise ConfigError(
-            f"--out {out}: holds {', '.join(taken)}, which this would replace; choose another folder"
-        )
+def _view() -> View:
+    from ecgai.analysis.waves.intervals import INTERVALS
+    from ecgai.bundles.revisions import shipped_bundles
 
-
-def _json_line(result: Result) -> str:
-    return json.dumps(jsonable({key: value for key, value in result.items() if key != "profile"})) + "\n"
+    return View(_lines, _columns, [*INTERVALS, "rhythm", "report", *shipped_bundles()])
 
 
 def _lines(result: Result) -> Iterator[str]:
     if result["intervals"]:
         yield from interval_lines(result)
     if result["rhythm"]:
-        yield f"{'Rhythm':<13}{result['rhythm']['label']}"
+        yield f"{'Rhythm':<{LABEL_WIDTH}}{result['rhythm']['label']}"
     for name, score in result["scores"].items():
-        if score["unit"] is None:
-            yield f"{'Score':<13}{score['score']:.2f} for {score['outcome']} ({name})"
-        else:
-            yield f"{'Estimate':<13}{score['score']:.1f} {score['unit']} for {score['outcome']} ({name})"
+        value, unit = score["score"], score["unit"]
+        kind, reading = ("Score", f"{value:.2f}") if unit is None else ("Estimate", f"{value:.1f} {unit}")
+        yield f"{kind:<{LABEL_WIDTH}}{reading} for {score['outcome']} ({name})"
 
 
 def _columns(result: Result) -> Result:
@@ -108,4 +158,5 @@ def _columns(result: Result) -> Result:
         **(result["intervals"] or {}),
         "rhythm": result["rhythm"] and result["rhythm"]["label"],
         **{name: score["score"] for name, score in result["scores"].items()},
+        "report": result["report"],
     }

@@ -1,148 +1,143 @@
-"""Running a model over an archive of files: in batches, on every core or a cluster, and resumably."""
+"""Running a job over an archive of ECGs: in batches, on every core or a cluster, and resumably."""
 
 from __future__ import annotations
 
+import hashlib
 import json
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
+from array import array
+from collections import defaultdict, deque
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ecgai.cli.batch import Inputs, Result, check_table_path, failure
-from ecgai.errors import BundleError, ConfigError, EcgaiError
+from ecgai.cli.batch import Entry, Inputs, Listing, Result
+from ecgai.cli.jobs import Job, Work
+from ecgai.cli.options import Workers
 from ecgai.files import jsonable
 from ecgai.progress import say, track
 
 if TYPE_CHECKING:
-    from ecgai.io import Recording
+    from ecgai.cli.analysis_folder import AnalysisFolder
     from ecgai.journal import Journal
 
-#: From a model and some recordings to each one's result, or its error. Workers get it by pickling.
-Job = Callable[[Any, list["Recording"]], Sequence[Result | Exception]]
-#: Each file with its key in the journal.
-Batch = dict[Path, str]
+#: Each entry with its key in the journal.
+Batch = list[tuple[Entry, str]]
 
 _BATCH_FILES = 32
 _BATCH_BYTES = 8_000_000
+_WFDB = (".hea", ".dat", ".mat")
+#: The median of fewer ECGs says no more than each one does.
+_FEWEST_FOR_GAIN = 5
+
+
+class Results:
+    """The results, to be gone through once. After that, `warnings` has the doubts that concern them all."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        self._results = results
+        self.warnings: list[str] = []
+
+    def __iter__(self) -> Iterator[Result]:
+        amplitudes: dict[str | None, array[float]] = defaultdict(lambda: array("f"))
+        for result in self._results:
+            form, amplitude = result.pop("_amplitude", (None, None))
+            if amplitude is not None:
+                amplitudes[form].append(amplitude)
+            yield result
+        self.warnings = list(_gain_warnings(amplitudes))
+        for warning in self.warnings:
+            say(f"warning: {warning}")
 
 
 @dataclass(frozen=True)
 class Archive:
-    """`job`, with the `weights` of a `kind` of model, over `inputs`."""
+    """`job` over the `listing` of `inputs`. Results that bring a page leave it in `folder`."""
 
     inputs: Inputs
-    weights: str
-    kind: type
+    listing: Listing
     job: Job
-    jobs: int | None = None
-    scheduler: str | None = None
+    workers: Workers
+    folder: AnalysisFolder | None = None
 
     @contextmanager
-    def results(self, out: Path | None) -> Iterator[Iterator[Result]]:
-        """Yield the results in order. Those for a table `out` are journalled until the block succeeds."""
-        from ecgai.analysis.weights import load_for_task
-        from ecgai.journal import describe_call, journal_for
-
-        if out:
-            check_table_path(out, self.inputs.paths)
-        model: Any = load_for_task(self.weights, self.kind)
-        files = self.inputs.files()
-        settings = [describe_call(self.job), replace(self.inputs, paths=()), model.card.model_dump_json()]
-        with journal_for(out, repr(settings)) if out else nullcontext() as journal:
+    def results(self, out: Path | None) -> Iterator[Results]:
+        """Yield the results in order. Those for `out` are journalled until the block succeeds."""
+        with self._journal(out) if out else nullcontext() as journal:
             if journal:
                 say(f"resuming: {len(journal):,} ECGs are done")
-            with closing(self._in_order(files, journal)) as results:
-                yield track(results, "ECGs", len(files))
+            with closing(self._in_order(journal)) as results:
+                count = len(self.listing)
+                # One ECG needs no bar, and drawing one takes a tenth of a second to set up.
+                yield Results(track(results, "ECGs", count) if count > 1 else results)
 
-    def _in_order(
-        self, files: dict[Path, EcgaiError | None], journal: Journal | None
-    ) -> Generator[Result, None, None]:
+    def _journal(self, out: Path) -> AbstractContextManager[Journal]:
+        from ecgai.journal import journal_for
+
+        settings = repr([self.job.settings, self.inputs.given, self.inputs.overrides])
+        return journal_for(out, settings, self.folder.journal if self.folder else None)
+
+    def _in_order(self, journal: Journal | None) -> Generator[Result, None, None]:
         from ecgai.workers import ordered_map
 
-        started: deque[Batch] = deque()
+        started: deque[tuple[Batch, list[str]]] = deque()
 
-        def unfinished() -> Iterator[list[Path]]:
-            for batch in _batches(files):
-                started.append(batch)
-                done = journal if journal is not None else ()
-                yield [file for file, key in batch.items() if not files[file] and key not in done]
+        def is_done(key: str) -> bool:
+            return journal is not None and key in journal and (not self.folder or self.folder.has_page(key))
 
-        with closing(ordered_map(self._work(), unfinished(), self.jobs, self.scheduler)) as outputs:
-            for fresh in outputs:
-                batch = started.popleft()
-                if journal is not None:
-                    # A file that failed is tried again: its drive may have been away.
-                    journal.update({batch[f]: _pack(one) for f, one in fresh.items() if "error" not in one})
-                for file, key in batch.items():
-                    if unlisted := files[file]:
-                        yield failure(file, unlisted)
+        def unfinished() -> Iterator[list[Entry]]:
+            for batch in _batches(self.listing, min(_BATCH_FILES, self.job.batch or _BATCH_FILES)):
+                left = {key: entry for entry, key in batch if not entry.error and not is_done(key)}
+                started.append((batch, list(left)))
+                yield list(left.values())
+
+        here = Path.cwd() if self.workers.scheduler else Path()
+        reading = replace(self.inputs, paths=[])
+        work = Work(reading, self.job, here, measures_gain=False)
+        with closing(ordered_map(work, unfinished(), self.workers.jobs, self.workers.scheduler)) as outputs:
+            for results in outputs:
+                batch, keys = started.popleft()
+                fresh = dict(zip(keys, results, strict=True))
+                self._keep(fresh, journal)
+                for entry, key in batch:
+                    if entry.error:
+                        yield {**entry.names, "error": entry.error}
                     else:
-                        yield fresh[file] if file in fresh or journal is None else _unpack(journal[key])
+                        found = fresh[key] if key in fresh or journal is None else _unpack(journal[key])
+                        yield {**entry.names, **found}
 
-    def _work(self) -> _Work:
-        from ecgai.bundles.bundle import shipped_bundles
-
-        weights = self.weights if self.weights in shipped_bundles() else str(Path(self.weights).absolute())
-        here = Path.cwd() if self.scheduler else Path()
-        return _Work(replace(self.inputs, paths=()), weights, self.job, here)
-
-
-@dataclass(frozen=True)
-class _Work:
-    """What a worker does with a batch. Relative paths start at `here`: a cluster works elsewhere."""
-
-    inputs: Inputs
-    weights: str
-    job: Job
-    here: Path
-
-    def __call__(self, files: list[Path]) -> dict[Path, Result]:
-        outcomes: dict[Path, Result | Exception] = {}
-        opened = {}
-        for file in files:
-            try:
-                opened[file] = self.inputs.open(self.here / file)
-            except Exception as error:
-                outcomes[file] = error
-        outcomes |= zip(opened, self._outcomes(list(opened.values())), strict=True)
-        return {file: self._result(file, outcome) for file, outcome in outcomes.items()}
-
-    def _outcomes(self, recordings: list[Recording]) -> Sequence[Result | Exception]:
-        from ecgai.analysis.weights import load_weights
-
-        try:
-            return self.job(load_weights(self.weights), recordings) if recordings else []
-        except (BundleError, ConfigError):
-            raise
-        except Exception as error:
-            if len(recordings) == 1:
-                return [error]
-        # Something unforeseen stopped the batch; find whose doing it was.
-        return [outcome for recording in recordings for outcome in self._outcomes([recording])]
-
-    def _result(self, file: Path, outcome: Result | Exception) -> Result:
-        if not isinstance(outcome, Exception):
-            return {"source": str(file), **outcome}
-        error = failure(self.here / file, outcome)["error"]
-        return {"source": str(file), "error": error.replace(str(self.here / file), str(file))}
+    def _keep(self, fresh: Mapping[str, Result], journal: Journal | None) -> None:
+        # An ECG that failed is tried again: its drive may have been away.
+        finished = {key: result for key, result in fresh.items() if "error" not in result}
+        for key, result in finished.items():
+            if self.folder and "_page" in result:
+                result["_page"] = self.folder.keep_page(key, result["_page"])
+        if journal is not None:
+            journal.update({key: _pack(result) for key, result in finished.items()})
 
 
-def predict_each(model: Any, recordings: list[Recording]) -> list[Result | Exception]:
-    return [one if isinstance(one, Exception) else one.as_dict() for one in model.predict_each(recordings)]
+def _gain_warnings(amplitudes: Mapping[str | None, Sequence[float]]) -> Iterator[str]:
+    """Judge each format by itself, as a wrong gain comes from one cart or one converter."""
+    if amplitudes:
+        from ecgai.signal.quality.gain import cohort_gain_warning
+
+        for form, values in amplitudes.items():
+            if warning := cohort_gain_warning(values):
+                yield f"in the {form} files, {warning}" if form and len(amplitudes) > 1 else warning
 
 
-def _batches(files: dict[Path, Any]) -> Iterator[Batch]:
-    batch: Batch = {}
+def _batches(entries: Iterable[Entry], most: int) -> Iterator[Batch]:
+    batch: Batch = []
     size = 0
-    for file in files:
-        stamps = _stamps(file)
-        batch[file] = json.dumps([str(file.absolute()), str(file), stamps])
+    for entry in entries:
+        stamps = _stamps(entry.file) if entry.file else []
+        facts = [entry.file and entry.file.absolute(), entry.source, stamps, entry.row and entry.row.cells]
+        batch.append((entry, hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:32]))
         size += sum(length for length, _ in stamps)
-        if len(batch) == _BATCH_FILES or size >= _BATCH_BYTES:
+        if len(batch) == most or size >= _BATCH_BYTES:
             yield batch
-            batch, size = {}, 0
+            batch, size = [], 0
     if batch:
         yield batch
 
@@ -150,22 +145,24 @@ def _batches(files: dict[Path, Any]) -> Iterator[Batch]:
 def _stamps(file: Path) -> list[tuple[int, int]]:
     """The size and time of a record's files, so that one that has changed since is done again."""
     stamps = []
-    beside = (".dat", ".mat") if file.suffix.lower() == ".hea" else ()
-    for part in (file, *map(file.with_suffix, beside)):
-        with suppress(OSError):
-            status = part.stat()
-            stamps.append((status.st_size, status.st_mtime_ns))
+    with suppress(ValueError):
+        beside = [file.with_suffix(suffix) for suffix in _WFDB if file.suffix.lower() in ("", *_WFDB)]
+        for part in dict.fromkeys([file, *beside]):
+            with suppress(OSError):
+                status = part.stat()
+                stamps.append((status.st_size, status.st_mtime_ns))
     return stamps
 
 
 def _pack(result: Result) -> bytes:
     """A line of JSON, then any profile as it is in memory."""
-    line = json.dumps(jsonable({key: value for key, value in result.items() if key != "profile"}))
-    return line.encode() + b"\n" + (result["profile"].astype("<f8").tobytes() if "profile" in result else b"")
+    line = json.dumps(jsonable({key: value for key, value in result.items() if key != "_profile"}))
+    profile = result["_profile"].astype("<f8").tobytes() if "_profile" in result else b""
+    return line.encode() + b"\n" + profile
 
 
 def _unpack(stored: bytes) -> Result:
     import numpy as np
 
     line, _, profile = stored.partition(b"\n")
-    return json.loads(line) | ({"profile": np.frombuffer(profile, "<f8")} if profile else {})
+    return json.loads(line) | ({"_profile": np.frombuffer(profile, "<f8")} if profile else {})

@@ -1,72 +1,157 @@
-"""Running one job over many files, where a failure costs only its own file."""
+"""A command's inputs: the ECGs that its paths name and how to open them. A failure costs only its own ECG."""
 
 from __future__ import annotations
 
-import json
+import os
+import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ecgai.errors import BundleError, ConfigError, EcgaiError
-from ecgai.files import jsonable
-from ecgai.progress import say, track
+from ecgai.cli.options import Channel, CohortSettings, Fs, Leads, OverrideUnits, Paths, Units
+from ecgai.errors import BundleError, ConfigError, DataError, EcgaiError, ReadError
+from ecgai.progress import say
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-
+    from ecgai.cli.cohort_rows import CohortRow, CohortRows
     from ecgai.io import Recording
 
-#: `source`, and either `error` or the command's own keys and `warnings`.
+#: `source`, a cohort's `patient` and `record`, and either `error` or the command's own keys and `warnings`.
+#: A key that starts with an underscore is for the command itself, and is never shown.
 Result = dict[str, Any]
 
+_COHORT_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".csv.gz")
 
-@dataclass(frozen=True)
-class Inputs:
-    paths: Sequence[Path]
-    fs: float | None
-    units: str | None
-    leads: str | None
 
-    def files(self) -> dict[Path, EcgaiError | None]:
-        """Return each file once, with None, and each folder that gave none, with the reason."""
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One input, which results call `source`: a file, or a cohort's row. One with an `error` has no ECG."""
+
+    source: str
+    file: Path | None = None
+    row: CohortRow | None = None
+    error: str | None = None
+
+    @property
+    def names(self) -> Result:
+        return {**(self.row.ids if self.row else {}), "source": self.source}
+
+    @property
+    def stem(self) -> str:
+        """A name for the files that are written about this input."""
+        name = str(self.row.ids["record"]) if self.row else Path(self.source).stem
+        return re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60]
+
+
+@dataclass
+class Listing:
+    """The inputs in order, with `warnings` about the files in their folders that were skipped."""
+
+    parts: list[list[Entry] | CohortRows] = field(default_factory=list)
+    cohorts: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Entry]:
+        return chain.from_iterable(self.parts)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
+
+    def paths(self) -> Iterator[Path]:
+        """Yield all that is read, and so must not be written."""
+        yield from self.cohorts
+        yield from (entry.file for entry in self if entry.file)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read an ECG file."""
+
+    fs: Fs = None
+    units: Units = None
+    leads: Leads = None
+    channel: Channel = None
+    override_units: OverrideUnits = None
+
+    def __post_init__(self) -> None:
         from ecgai.ecg import millivolts_per
-        from ecgai.io import find_ecg_files
 
-        try:
-            millivolts_per(self.units or "mV")
-        except EcgaiError as error:
-            raise ConfigError(f"--units: {error}") from error
-        files: dict[Path, EcgaiError | None] = {}
-        for path in self.paths:
+        for flag, unit in (("--units", self.units), ("--override-units", self.override_units)):
             try:
-                files |= dict.fromkeys(find_ecg_files([path]))
+                millivolts_per(unit or "mV")
             except EcgaiError as error:
-                files[path] = error
-        return files
+                raise ConfigError(f"{flag}: {error}") from error
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were given, as the readers' arguments."""
+        values = {option.name: getattr(self, option.name) for option in fields(Reading)}
+        return {name: value for name, value in values.items() if value is not None}
 
     def open(self, file: Path) -> Recording:
         from ecgai.io import open_recording
 
-        return open_recording(file, fs=self.fs, units=self.units, leads=self.leads)
+        return open_recording(file, **self.given)
 
-    def results(self, job: Callable[[Recording], Result]) -> Iterator[Result]:
-        """Run `job` on one file at a time, in this process."""
-        files = self.files()
-        for file, unlisted in track(files.items(), "ECGs", len(files)):
+
+@dataclass(frozen=True)
+class Inputs(Reading):
+    paths: Paths
+    overrides: CohortSettings = None
+
+    def listing(self, is_output: Callable[[Path], bool]) -> Listing:
+        """Search the folders and read the cohort tables. The command's own earlier output is no input."""
+        listing, seen = Listing(), set[str]()
+        for path in dict.fromkeys(self.paths):
             try:
-                yield failure(file, unlisted) if unlisted else {"source": str(file), **job(self.open(file))}
-            except Exception as error:
-                yield failure(file, error)
+                if self._is_cohort(path):
+                    from ecgai.cli.cohort_rows import CohortRows
+
+                    listing.cohorts.append(path)
+                    listing.parts.append(CohortRows(path, self))
+                    continue
+                files = self._files(path, is_output, listing.warnings)
+            except (DataError, ReadError) as error:
+                listing.parts.append([Entry(str(path), error=cause_of(error, path))])
+                continue
+            listing.parts.append([Entry(source, file) for file in files if (source := str(file)) not in seen])
+            seen.update(entry.source for entry in listing.parts[-1])
+        if self.overrides and not listing.cohorts:
+            raise ConfigError("--set says how to read a cohort table, and no PATH is one")
+        for warning in listing.warnings:
+            say(f"warning: {warning}")
+        return listing
+
+    def _files(self, path: Path, is_output: Callable[[Path], bool], warnings: list[str]) -> list[Path]:
+        from ecgai.io.folders import search_folder
+
+        files, skipped = search_folder(path, is_output) if path.is_dir() else ([path], [])
+        warnings += skipped
+        return files
+
+    def _is_cohort(self, path: Path) -> bool:
+        from ecgai.io.folders import may_hold_ecg
+
+        is_table = path.is_file() and path.name.lower().endswith(_COHORT_SUFFIXES)
+        if is_table and self.overrides:
+            return True
+        # A look at the file first spares a command on ECG files the import of pandas.
+        if not ((is_table and not may_hold_ecg(path)) or os.path.isfile(path / "store.json")):
+            return False
+        from ecgai.datasets.adapters import is_cohort
+
+        return is_cohort(path)
 
 
-def failure(file: Path, error: Exception) -> Result:
-    """Return the result of a file that failed. An error that is not the file's doing is raised again."""
+def cause_of(error: Exception, source: Path | str) -> str:
+    """Return the message of an input that failed. An error that is not the input's doing is raised again."""
     if isinstance(error, BundleError | ConfigError) or (is_debugging() and not isinstance(error, EcgaiError)):
         raise error
     message = one_line(error)
-    return {"source": str(file), "error": message if str(file) in message else f"{file}: {message}"}
+    return message if str(source) in message else f"{source}: {message}"
 
 
 def is_debugging() -> bool:
@@ -78,63 +163,3 @@ def one_line(error: BaseException) -> str:
     if isinstance(error, EcgaiError | OSError):
         return text
     return f"unexpected {type(error).__name__}: {text} (--debug shows where)"
-
-
-def report_problems(result: Result) -> None:
-    if "error" in result:
-        say(f"error: {result['error']}")
-    for warning in result.get("warnings", ()):
-        say(f"warning: {result['source']}: {warning}")
-
-
-def check_table_path(out: Path, inputs: Sequence[Path]) -> None:
-    """Refuse a bad --out before the work, not after it."""
-    if out.suffix.lower() not in (".csv", ".tsv", ".parquet") or out.is_dir():
-        raise ConfigError(f"--out {out}: a table's name must end in .csv, .tsv or .parquet")
-    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise ConfigError(f"--out {out}: this is one of the inputs")
-
-
-def table_row(result: Result, columns: Callable[[Result], Result]) -> Result:
-    if "error" in result:
-        return result
-    return {"source": result["source"], **columns(result), "warnings": "; ".join(result["warnings"])}
-
-
-def write_rows(rows: list[Result], out: Path) -> DataFrame:
-    import pandas as pd
-
-    from ecgai.io.table_writing import write_table
-
-    frame, last = pd.DataFrame(rows), ["warnings", "error"]
-    frame = frame.reindex(columns=[*frame.columns.difference(last, sort=False), *last])
-    write_table(frame, out)
-    return frame
-
-
-def present(
-    results: Iterable[Result],
-    *,
-    as_json: bool,
-    out: Path | None,
-    lines: Callable[[Result], Iterable[str]],
-    columns: Callable[[Result], Result],
-) -> int:
-    """Give each result as JSON, as a row of `columns`, or as `lines` for people. Return the exit status."""
-    rows, failed = [], 0
-    for result in results:
-        failed += "error" in result
-        if as_json:
-            print(json.dumps(jsonable(result)), flush=True)
-        else:
-            if not out and "error" not in result:
-                print(result["source"], *lines(result), sep="\n  ", flush=True)
-            report_problems(result)
-        if out:
-            rows.append(table_row(result, columns))
-    if out:
-        write_rows(rows, out)
-        say(
-            f"wrote {out}" + (f"; {failed:,} of {len(rows):,} failed, see its column error" if failed else "")
-        )
-    return int(failed > 0)

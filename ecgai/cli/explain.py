@@ -8,33 +8,40 @@ from typing import Annotated, Any
 
 import typer
 
-from ecgai.cli.batch import report_problems
-from ecgai.cli.options import Fs, Leads, Units, Weights
+from ecgai.cli.batch import Reading
+from ecgai.cli.options import Overwrite, Weights, with_option_groups
+from ecgai.cli.output import report_problems
 from ecgai.cli.predict import DEFAULT_WEIGHTS, score_lines
 from ecgai.errors import ConfigError
-from ecgai.files import atomic
+from ecgai.files import atomic, remove_drafts
+from ecgai.replacing import holding, require_replaceable
+
+#: Each format's field for the program that made a figure. An editor that saves the figure rewrites it.
+_MAKER_FIELDS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
+_MAKER = "ecgai explain"
 
 
+@with_option_groups
 def explain(
     path: Annotated[Path, typer.Argument(help="An ECG file (for WFDB, the .hea).", metavar="PATH")],
     out: Annotated[Path, typer.Option(help="The figure: .png, .svg or .pdf.", metavar="FIGURE")],
+    reading: Reading,
     weights: Weights = DEFAULT_WEIGHTS,
-    fs: Fs = None,
-    units: Units = None,
-    leads: Leads = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Draw what moved an ECG's score: guided Grad-CAM for a network, SHAP values for trees."""
-    if out.suffix.lower() not in (".png", ".svg", ".pdf") or out.is_dir():
+    if out.suffix.lower() not in _MAKER_FIELDS:
         raise ConfigError(f"--out {out}: a figure's name must end in .png, .svg or .pdf")
+    is_earlier = holding(_MAKER.encode(), within=2**16)
+    require_replaceable(out, inputs=[path], overwrite=overwrite, is_earlier=is_earlier)
     from ecgai.analysis.scores.scoring import NetworkScorer, Scorer
     from ecgai.analysis.weights import load_for_task
-    from ecgai.io import open_recording
     from ecgai.report.document import DISCLAIMER, DPI
     from ecgai.report.profile_trace import explanation_figure
     from ecgai.report.saliency import saliency_page
 
     scorer: Any = load_for_task(weights, Scorer)
-    recording = open_recording(path, fs=fs, units=units, leads=leads)
+    recording = reading.open(path)
     if isinstance(scorer, NetworkScorer):
         score, figure = scorer.predict([recording])[0], saliency_page(scorer.explain(recording))
     else:
@@ -43,7 +50,8 @@ def explain(
     result = {"source": str(path), **score.as_dict()}
     report_problems(result)
     figure.suptitle(textwrap.fill(next(score_lines(result)), 105), parse_math=False)
-    figure.supxlabel(f"{figure.get_supxlabel()}\n{DISCLAIMER}".strip(), fontsize=9)
+    figure.supxlabel(f"{figure.get_supxlabel()}\nWeights: {scorer.name}. {DISCLAIMER}".strip(), fontsize=9)
+    remove_drafts(out)
     with atomic(out) as draft:
-        figure.savefig(draft, dpi=DPI)
+        figure.savefig(draft, dpi=DPI, metadata={_MAKER_FIELDS[out.suffix.lower()]: _MAKER})
     print(out)

@@ -5,31 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import typer
-
-from ecgai.cli.batch import Inputs, Result, check_table_path, present
-from ecgai.cli.options import Fs, Json, Leads, OutTable, Paths, Units
+from ecgai.cli.batch import Inputs, Result
+from ecgai.cli.jobs import for_each
+from ecgai.cli.options import Output, Workers, with_option_groups
+from ecgai.cli.output import View, run_and_show
 
 if TYPE_CHECKING:
+    from ecgai.ecg import ECG
     from ecgai.io import Recording
 
+_FACTS = ("format", "fs", "duration_s", "age", "sex")
 
-def info(
-    paths: Paths,
-    as_json: Json = False,
-    out: OutTable = None,
-    fs: Fs = None,
-    units: Units = None,
-    leads: Leads = None,
-) -> None:
+
+@with_option_groups
+def info(inputs: Inputs, output: Output, workers: Workers) -> None:
     """Show how each file was read: format, rate, leads, amplitudes and the cart's own values."""
-    if out:
-        check_table_path(out, paths)
-    results = Inputs(paths, fs, units, leads).results(describe)
-    raise typer.Exit(present(results, as_json=as_json, out=out, lines=_lines, columns=_columns))
+    view = View(_lines, _columns, (*_FACTS, "leads", "peak_to_peak_mv_*", "cart_*", "statements"))
+    run_and_show(for_each(describe), view, inputs, output, workers)
 
 
-def describe(recording: Recording) -> Result:
+def describe(recording: ECG | Recording) -> Result:
     import numpy as np
 
     from ecgai.analysis.blocks import blocks
@@ -59,7 +54,7 @@ def describe(recording: Recording) -> Result:
 
 
 def _lines(result: Result) -> Iterator[str]:
-    yield f"{result['format']}, {result['duration_s']:g} s at {result['fs']:g} Hz"
+    yield f"{result['format'] or 'store'}, {result['duration_s']:g} s at {result['fs']:g} Hz"
     yield "peak to peak (mV): " + ", ".join(
         f"{lead} {mv:.2f}" for lead, mv in result["peak_to_peak_mv"].items()
     )
@@ -71,7 +66,7 @@ def _lines(result: Result) -> Iterator[str]:
 
 def _columns(result: Result) -> Result:
     return {
-        **{key: result[key] for key in ("format", "fs", "duration_s", "age", "sex")},
+        **{key: result[key] for key in _FACTS},
         "leads": " ".join(result["leads"]),
         **{f"peak_to_peak_mv_{lead}": mv for lead, mv in result["peak_to_peak_mv"].items()},
         **{f"cart_{key}": value for key, value in result["measurements"].items()},

@@ -4,37 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import typer
-
-from ecgai.cli.archive import Archive, predict_each
-from ecgai.cli.batch import Inputs, Result, present
-from ecgai.cli.options import Fs, Jobs, Json, Leads, OutTable, Paths, Scheduler, Units, Weights
+from ecgai.cli.batch import Inputs, Result
+from ecgai.cli.jobs import predict_each, with_weights
+from ecgai.cli.options import Output, Weights, Workers, with_option_groups
+from ecgai.cli.output import View, run_and_show
 
 DEFAULT_WEIGHTS = "abnormal-five-branch"
+_SCORE_COLUMNS = ("score", "outcome", "threshold", "unit")
 
 
-def predict(
-    paths: Paths,
-    weights: Weights = DEFAULT_WEIGHTS,
-    as_json: Json = False,
-    out: OutTable = None,
-    fs: Fs = None,
-    units: Units = None,
-    leads: Leads = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-) -> None:
+@with_option_groups
+def predict(inputs: Inputs, output: Output, workers: Workers, weights: Weights = DEFAULT_WEIGHTS) -> None:
     """Score 12-lead ECGs: for abnormality, or for the outcome of other --weights."""
     from ecgai.analysis.scores.scoring import Scorer
 
-    archive = Archive(Inputs(paths, fs, units, leads), weights, Scorer, predict_each, jobs, scheduler)
-    with archive.results(out) as results:
-        status = present(results, as_json=as_json, out=out, lines=score_lines, columns=_columns)
-    raise typer.Exit(status)
+    view = View(score_lines, _columns, _SCORE_COLUMNS)
+    run_and_show(with_weights(predict_each, weights, Scorer), view, inputs, output, workers)
 
 
 def _columns(result: Result) -> Result:
-    return {key: result[key] for key in ("score", "outcome", "threshold", "unit")}
+    return {key: result[key] for key in _SCORE_COLUMNS}
 
 
 def score_lines(result: Result) -> Iterator[str]:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgai.cli.archive import Archive
-from ecgai.cli.batch import Inputs, Result, present
-from ecgai.cli.options import Fs, Jobs, Json, Leads, OutTable, Paths, Scheduler, Units, Weights
+from ecgai.cli.batch import Inputs, Result
+from ecgai.cli.jobs import with_weights
+from ecgai.cli.options import Output, Weights, Workers, with_option_groups
+from ecgai.cli.output import View, run_and_show
 from ecgai.errors import or_error
 
 if TYPE_CHECKING:
@@ -20,17 +21,13 @@ if TYPE_CHECKING:
 _MOST_EPISODES_PRINTED = 12
 
 
+@with_option_groups
 def rhythm(
-    paths: Paths,
+    inputs: Inputs,
+    output: Output,
+    workers: Workers,
     weights: Weights = "rhythm-12",
     lead: Annotated[str | None, typer.Option(help="The lead to read; by default II.")] = None,
-    as_json: Json = False,
-    out: OutTable = None,
-    fs: Fs = None,
-    units: Units = None,
-    leads: Leads = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
 ) -> None:
     """Name the rhythm every 1.28 s, in a strip or a Holter recording, with episodes and burden."""
     from ecgai.analysis.rhythm.classifier import RhythmClassifier
@@ -42,11 +39,9 @@ def rhythm(
         burden = {f"burden_{name}": result["burden"].get(name, 0.0) for name in classifier.card.outputs}
         return {key: result[key] for key in ("label", "lead", "simulated_training")} | burden
 
-    job = partial(_classify, lead=lead)
-    archive = Archive(Inputs(paths, fs, units, leads), weights, RhythmClassifier, job, jobs, scheduler)
-    with archive.results(out) as results:
-        status = present(results, as_json=as_json, out=out, lines=_lines, columns=columns)
-    raise typer.Exit(status)
+    job = with_weights(partial(_classify, lead=lead), weights, RhythmClassifier)
+    view = View(_lines, columns, ("label", "lead", "simulated_training", "burden_*"))
+    run_and_show(job, view, inputs, output, workers)
 
 
 def _classify(

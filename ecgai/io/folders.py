@@ -4,32 +4,19 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import filterfalse
 from pathlib import Path
 
 from ecgai.errors import ReadError
-from ecgai.io.channels import listing
-from ecgai.io.formats import SNIFFED_BYTES, sniff
+from ecgai.io.formats import ECG_SUFFIXES, SNIFFED_BYTES, sniff
 from ecgai.io.formats.wfdb_header import read_header
 from ecgai.progress import say
 
-# Files named like this are inputs whatever they hold, so that a damaged one is reported.
-_ECG_SUFFIXES = {
-    ".hea",
-    ".xml",
-    ".dcm",
-    ".dicom",
-    ".edf",
-    ".npy",
-    ".npz",
-    ".h5",
-    ".hdf5",
-    ".hdf",
-    ".bdf",
-    ".scp",
-}
 _SIGNAL_SUFFIXES = {".dat", ".mat", ".ecg"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".parquet"}
+_MOST_NAMED = 10
 _PAPERWORK = re.compile(
     r"(?:licen[cs]e|readme|copying|changelog|records|annotators|dicomdir|(?:sha\d+|md5)sums)(?:\.(?:txt|md))?",
     re.IGNORECASE,
@@ -39,9 +26,10 @@ _PAPERWORK = re.compile(
 def find_ecg_files(paths: Iterable[str | os.PathLike[str]] | str | os.PathLike[str]) -> list[Path]:
     """List the ECG files that `paths` name.
 
-    A folder is searched recursively, in sorted order. Hidden files, WFDB signal, annotation and segment
-    files, licences and tables that hold no signal are left out; the tables are named on standard error.
-    A path that is not a folder is returned as it is, so that reading it reports what is wrong.
+    A folder is searched recursively, in sorted order. Hidden files, licences, and the signal, annotation and
+    segment files of WFDB records are passed over. Any other file that is not an ECG of a known format is
+    counted and named on standard error. A path that is not a folder is returned as it is, so that reading
+    it reports what is wrong.
 
     Raises
     ------
@@ -50,22 +38,46 @@ def find_ecg_files(paths: Iterable[str | os.PathLike[str]] | str | os.PathLike[s
     """
     found = []
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        if not path.is_dir():
-            found.append(path)
-            continue
-        tables: list[Path] = []
-        inside = sorted(_walk(path, set(), tables))
-        names = listing([table.name for table in tables])
-        if not inside:
-            reason = f"; no signal was found in {names}" if tables else ""
-            raise ReadError(f"{path}: the folder holds no ECG files{reason}")
-        if tables:
-            say(f"{path}: skipped {len(tables)} file(s) of text or tables with no ECG signal: {names}")
+        inside, notes = search_folder(path) if path.is_dir() else ([path], [])
+        for note in notes:
+            say(f"warning: {note}")
         found += inside
     return found
 
 
-def _walk(folder: Path, visited: set[Path], tables: list[Path]) -> Iterator[Path]:
+def search_folder(
+    folder: Path, is_output: Callable[[Path], bool] = lambda _: False
+) -> tuple[list[Path], list[str]]:
+    """Return a folder's ECG files, and a sentence on each sort of file that was skipped."""
+    skipped: list[Path] = []
+    inside = sorted(file for file in _walk(folder, set(), skipped) if not is_output(file))
+    sorts: dict[str, list[Path]] = {}
+    for file in filterfalse(is_output, skipped):
+        is_table = file.suffix.lower() in _TABLE_SUFFIXES
+        sort = "of text or tables with no ECG signal" if is_table else "in no format that ecgai reads"
+        sorts.setdefault(sort, []).append(file)
+    notes = [
+        f"skipped {len(files):,} file{'s' * (len(files) > 1)} {sort}{_named(files, folder)}"
+        for sort, files in sorts.items()
+    ]
+    if not inside:
+        raise ReadError("; ".join([f"{folder}: the folder holds no ECG files", *notes]))
+    return inside, [f"{folder}: {note}" for note in notes]
+
+
+def _named(files: list[Path], folder: Path) -> str:
+    """Name the first few files. If there are more, count each kind as well."""
+    names = ", ".join(str(file.relative_to(folder)) for file in files[:_MOST_NAMED])
+    if len(files) <= _MOST_NAMED:
+        return f": {names}"
+    kinds = Counter(file.suffix.lower() or "without a suffix" for file in files).most_common(_MOST_NAMED)
+    counts = [f"{count:,} {kind}" for kind, count in kinds]
+    if others := len(files) - sum(count for _, count in kinds):
+        counts.append(f"{others:,} others")
+    return f" ({', '.join(counts)}), such as {names}"
+
+
+def _walk(folder: Path, visited: set[Path], skipped: list[Path]) -> Iterator[Path]:
     # Links are followed, but no folder twice.
     if (real := folder.resolve()) in visited:
         return
@@ -82,17 +94,19 @@ def _walk(folder: Path, visited: set[Path], tables: list[Path]) -> Iterator[Path
     for entry in entries:
         suffix = entry.suffix.lower()
         if entry.is_dir():
-            yield from _walk(entry, visited, tables)
+            yield from _walk(entry, visited, skipped)
         elif entry.name in companions or _PAPERWORK.fullmatch(entry.name):
             continue
-        elif suffix in _ECG_SUFFIXES:
+        elif suffix in ECG_SUFFIXES:
             yield entry
         elif entry.stem in records and suffix not in _TABLE_SUFFIXES:
-            continue
-        elif suffix in _SIGNAL_SUFFIXES or _may_hold_ecg(entry):
+            # Beside a header, a .ecg file is WFDB's annotations unless it starts as a Holter's does.
+            if suffix == ".ecg" and may_hold_ecg(entry):
+                yield entry
+        elif suffix in _SIGNAL_SUFFIXES or may_hold_ecg(entry):
             yield entry
-        elif suffix in _TABLE_SUFFIXES:
-            tables.append(entry)
+        else:
+            skipped.append(entry)
 
 
 def _files_named_by(path: Path) -> list[str]:
@@ -106,7 +120,8 @@ def _files_named_by(path: Path) -> list[str]:
     return [name for name in names if name != path.name]
 
 
-def _may_hold_ecg(path: Path) -> bool:
+def may_hold_ecg(path: Path) -> bool:
+    """Whether a file's start looks like a recording's, even a damaged one's."""
     is_table = path.suffix.lower() in _TABLE_SUFFIXES
     if not path.is_file():
         return is_table

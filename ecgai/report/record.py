@@ -1,13 +1,12 @@
-"""The report of one ECG, and the index of several."""
+"""The report of one ECG."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ecgai.analysis.everything import Analysis
 from ecgai.analysis.profile.features import SAMPLES, SEGMENTS, VOLTAGE_FEATURES
@@ -15,19 +14,24 @@ from ecgai.analysis.scores.scoring import Score
 from ecgai.analysis.waves.intervals import INTERVALS
 from ecgai.analysis.waves.segmentation import Segmentation
 from ecgai.ecg import ECG, STANDARD_LEADS
+from ecgai.report.average_beat import average_beats
 from ecgai.report.document import Report
 from ecgai.report.rhythm import add_rhythm_section
-from ecgai.report.style import BLUE, GREEN, GREY, ORANGE, panels
 from ecgai.report.tracing import STRIP_S, ecg_paper
 
 
 def write_report(analysis: Analysis, path: str | Path) -> None:
     """Write what `ecgai.analyze` found as one self-contained HTML page."""
+    record_report(analysis).write(Path(path))
+
+
+def record_report(analysis: Analysis, title: str | None = None, simulated: str = "") -> Report:
+    """The `title` is by default the name of the ECG's file. `simulated` is as for `Report`."""
     source, ecg = analysis.source, analysis.excerpt
     leads = f"lead {source.leads[0]}" if len(source.leads) == 1 else f"{len(source.leads)} leads"
     facts = [source.format, leads, f"{source.duration_s:g} s at {source.fs:g} Hz"]
     facts += [None if ecg.age is None else f"age {ecg.age:.0f}", ecg.sex and f"sex {ecg.sex}"]
-    report = Report(Path(source.source or "ECG").name, " · ".join(filter(None, facts)))
+    report = Report(title or Path(source.source or "ECG").name, " · ".join(filter(None, facts)), simulated)
     report.bullets(analysis.warnings, warning=True)
     if analysis.segmentation:
         _add_intervals(report, ecg, analysis.segmentation)
@@ -38,19 +42,8 @@ def write_report(analysis: Analysis, path: str | Path) -> None:
         _add_profile(report, analysis.profile)
     if analysis.scores:
         _add_scores(report, analysis.scores)
-    report.write(Path(path))
-
-
-def write_index(summary: pd.DataFrame, pages: Sequence[str | None], path: Path) -> None:
-    """Write a page that lists `summary`'s rows, each linked to its own report if it has one."""
-    report = Report("ECG analysis", f"{sum(map(bool, pages))} of {len(pages)} files analysed")
-    report.bullets(summary["error"].dropna(), warning=True)
-    names = {key: f"{name}, {unit}" for key, (name, unit) in INTERVALS.items()}
-    names = {"source": "File", **names, "rhythm": "Rhythm", "warnings": "Warnings"}
-    has_warnings = summary["warnings"].map(lambda text: "yes" if text else "no", na_action="ignore")
-    table = summary.assign(warnings=has_warnings).reindex(columns=list(names)).rename(columns=names)
-    report.table("summary", table, "Each file's own report has its warnings.", digits=0, links=pages)
-    report.write(path)
+    report.text(f"Weights: {', '.join(analysis.weights.values())}.")
+    return report
 
 
 def _add_intervals(report: Report, ecg: ECG, segmentation: Segmentation) -> None:
@@ -73,16 +66,20 @@ def _add_tracing(report: Report, ecg: ECG, segmentation: Segmentation | None, st
     caption = "Unfiltered, and true to scale when printed at 100%."
     if ecg.duration_s > STRIP_S + 0.5:
         caption += f" {STRIP_S} s are shown."
-    report.figure("tracing", ecg_paper(ecg, waves, start_s), caption, true_size=True)
+    paper = ecg_paper(ecg, waves, start_s, "SIMULATED" if report.simulated else "")
+    report.drawing("tracing", paper, caption, true_size=True)
 
 
 def _add_profile(report: Report, profile: pd.Series) -> None:
-    if profile[list(VOLTAGE_FEATURES)].notna().any():
+    voltages = profile.to_numpy()[: len(VOLTAGE_FEATURES)].reshape(
+        len(STANDARD_LEADS), len(SEGMENTS), SAMPLES
+    )
+    if np.isfinite(voltages).any():
         report.heading("Profile")
         caption = (
             f"The average beat, each segment resized to {SAMPLES} samples. With five intervals, 725 features."
         )
-        report.figure("profile", profile_figure(profile), caption)
+        report.drawing("profile", average_beats(voltages), caption)
 
 
 def _add_scores(report: Report, scores: Mapping[str, Score]) -> None:
@@ -100,23 +97,3 @@ def _reading(result: Score) -> tuple[str, str | None]:
     if result.threshold is None:
         return value, None
     return value, f"{'below' if result.score < result.threshold else 'at or above'} {result.threshold:.3f}"
-
-
-def profile_figure(profile: pd.Series) -> Figure:
-    voltages = profile[list(VOLTAGE_FEATURES)].to_numpy().reshape(len(STANDARD_LEADS), len(SEGMENTS), SAMPLES)
-    figure, axes = panels(2, 6, (10.4, 3.9), sharex=True, sharey=True)
-    for panel, name, lead in zip(axes, STANDARD_LEADS, voltages, strict=True):
-        panel.axhline(0, color=GREY, linewidth=0.5)
-        for part, colour in enumerate((GREEN, ORANGE, BLUE)):
-            panel.plot(
-                part * SAMPLES + np.arange(SAMPLES),
-                lead[part],
-                ".-",
-                color=colour,
-                markersize=2.5,
-                linewidth=1,
-            )
-        panel.set_title(name if np.isfinite(lead).any() else f"{name} (not measured)", fontsize=9)
-        panel.set_xticks((np.arange(len(SEGMENTS)) + 0.5) * SAMPLES, ["PR", "QRS", "ST-T"])
-    figure.supylabel("mV", fontsize=10)
-    return figure

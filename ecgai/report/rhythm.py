@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from ecgai.analysis.rhythm.classifier import NOISE_CLASSES, Episode, Rhythm
 from ecgai.analysis.rhythm.stream import read_lead
 from ecgai.ecg import ECG
 from ecgai.io import Recording
 from ecgai.report.document import Report
-from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, panels
-from ecgai.report.tracing import MM_PER_MV, MM_PER_S, STRIP_S, draw_grid
+from ecgai.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, panels
+from ecgai.report.tracing import MM_PER_MV, MM_PER_S, STRIP_S, Strip, in_seconds, rhythm_strips
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RHYTHM_NAMES = {
     "AF": "Atrial fibrillation or flutter",
@@ -47,7 +48,6 @@ _COLOURS = {
     **dict.fromkeys(NOISE_CLASSES, GREY),
 }
 _LONGEST_SHOWN_WHOLE_S = 62
-_PAPER_MM, _BAND_MM, _AXIS_MM, _LEFT_MM = 35, 5, 6, 3
 _TIMELINE_BINS = 1200
 
 
@@ -76,14 +76,14 @@ def add_rhythm_section(report: Report, ecg: ECG | Recording, result: Rhythm) -> 
     scale = f"Unfiltered, {MM_PER_S} mm/s and {MM_PER_MV} mm/mV unless marked."
     if not is_long:
         starts = np.arange(0, max(ecg.duration_s - 0.5, 1), STRIP_S).tolist()
-        report.figure("rhythm_strip", _strips(ecg, result, starts), scale, true_size=True)
+        report.drawing("rhythm_strip", _strips(ecg, result, starts), scale, true_size=True)
         return
     caption = "A mark shows that the rhythm occurs then. Short episodes are drawn wider than they are."
     report.figure("rhythm_timeline", _timeline(result, by_rhythm, ecg.duration_s), caption)
     middles = [(episode.start_s + episode.end_s) / 2 for episode in longest]
     starts = [math.floor(min(max(middle - STRIP_S / 2, 0), ecg.duration_s - STRIP_S)) for middle in middles]
     caption = f"The middle of each rhythm's longest episode, in the table's order. {scale}"
-    report.figure("rhythm_examples", _strips(ecg, result, starts), caption, true_size=True)
+    report.drawing("rhythm_examples", _strips(ecg, result, starts), caption, true_size=True)
 
 
 def clock(seconds: float) -> str:
@@ -112,6 +112,8 @@ def _burden_table(
 
 
 def _timeline(result: Rhythm, by_rhythm: dict[str, list[Episode]], duration_s: float) -> Figure:
+    from matplotlib.ticker import FuncFormatter, MultipleLocator
+
     figure, (panel,) = panels(1, 1, (10.4, 0.8 + 0.27 * len(result.burden)))
     bin_s = duration_s / _TIMELINE_BINS
     for row, rhythm in enumerate(result.burden):
@@ -131,52 +133,10 @@ def _timeline(result: Rhythm, by_rhythm: dict[str, list[Episode]], duration_s: f
     return figure
 
 
-def _strips(ecg: ECG | Recording, result: Rhythm, starts_s: Sequence[float]) -> Figure:
-    row_mm = _BAND_MM + _PAPER_MM + _AXIS_MM
-    width, height = STRIP_S * MM_PER_S + 2 * _LEFT_MM, row_mm * len(starts_s)
-    figure = Figure(figsize=(width / 25.4, height / 25.4))
-    for row, start_s in enumerate(starts_s, 1):
-        box = (_LEFT_MM / width, 1 - row * row_mm / height, 1 - 2 * _LEFT_MM / width, row_mm / height)
-        paper = figure.add_axes(box, xlim=(0, STRIP_S * MM_PER_S), ylim=(-_AXIS_MM, _PAPER_MM + _BAND_MM))
-        paper.set_axis_off()
-        _draw_lead(
-            paper,
-            read_lead(ecg, result.lead, round(start_s * ecg.fs), round((start_s + STRIP_S) * ecg.fs)),
-            ecg.fs,
-        )
-        _draw_episodes(paper, result.episodes, start_s)
-        for second in range(0, STRIP_S, 2):
-            time = (
-                clock(start_s + second)
-                if ecg.duration_s > _LONGEST_SHOWN_WHOLE_S
-                else f"{start_s + second:g} s"
-            )
-            paper.text(second * MM_PER_S, -0.8, time, va="top", fontsize=7)
-    return figure
-
-
-def _draw_lead(paper: Axes, lead: np.ndarray, fs: float) -> None:
-    width = STRIP_S * MM_PER_S
-    draw_grid(paper, width, 0, _PAPER_MM)
-    if not len(recorded := lead[np.isfinite(lead)]):
-        return
-    low, high = float(recorded.min()), float(recorded.max())
-    # Halve or double the gain, as a cart does, until the trace fits and can be seen.
-    span_mm = (high - low) * MM_PER_MV
-    fits = span_mm == 0 or _PAPER_MM / 8 <= span_mm <= _PAPER_MM
-    gain = MM_PER_MV if fits else MM_PER_MV * 2.0 ** math.floor(math.log2(0.7 * _PAPER_MM / span_mm))
-    trace = (lead - (low + high) / 2) * gain + _PAPER_MM / 2
-    paper.plot(np.arange(len(lead)) / fs * MM_PER_S, trace, color=INK, linewidth=0.7)
-    if not fits:
-        paper.text(width, -0.8, f"{gain:.3g} mm/mV", ha="right", va="top", fontsize=7, weight="bold")
-
-
-def _draw_episodes(paper: Axes, episodes: Sequence[Episode], start_s: float) -> None:
-    for rhythm, begins_s, ends_s in episodes:
-        left, right = max(begins_s - start_s, 0) * MM_PER_S, min(ends_s - start_s, STRIP_S) * MM_PER_S
-        if right <= left:
-            continue
-        band = {"facecolor": _COLOURS.get(rhythm, BLUE), "edgecolor": "white", "alpha": 0.4}
-        paper.broken_barh([(left, right - left)], (_PAPER_MM, _BAND_MM), **band)  # type: ignore[arg-type]
-        if right - left > 2 * len(rhythm):
-            paper.text(left + 1, _PAPER_MM + _BAND_MM / 2, rhythm, va="center", fontsize=8, parse_math=False)
+def _strips(ecg: ECG | Recording, result: Rhythm, starts_s: Sequence[float]) -> str:
+    bands = [(start, end, name, _COLOURS.get(name, BLUE)) for name, start, end in result.episodes]
+    strips = []
+    for start_s in starts_s:
+        lead = read_lead(ecg, result.lead, round(start_s * ecg.fs), round((start_s + STRIP_S) * ecg.fs))
+        strips.append(Strip(lead, ecg.fs, start_s, bands))
+    return rhythm_strips(strips, clock if ecg.duration_s > _LONGEST_SHOWN_WHOLE_S else in_seconds)

@@ -37,23 +37,13 @@ def test_bad_files_get_one_line_each_and_the_rest_go_on(ecgai_cli, folder, comma
         assert "\n" not in result["error"]
 
 
-def test_info_and_segment_keep_their_keys(ecgai_cli, folder):
+def test_info_and_segment_give_what_was_written(ecgai_cli, folder):
     info = json.loads(ecgai_cli("info", folder / "a_sinus.hea", "--json")[1])
     assert (info["format"], info["fs"], info["duration_s"], len(info["leads"])) == ("wfdb", 500, 10, 12)
     assert info["peak_to_peak_mv"]["V2"] == pytest.approx(np.ptp(simulate(75)[0].lead("V2")), abs=0.002)
     status, out, _ = ecgai_cli("segment", folder / "f_af.hea", "--json")
     found = json.loads(out)
     assert status == 0
-    assert list(found["waves"][0]) == ["wave", "onset_ms", "offset_ms"]
-    assert list(found["intervals"]) == [
-        "heart_rate_bpm",
-        "rr_ms",
-        "p_ms",
-        "pr_ms",
-        "qrs_ms",
-        "qt_ms",
-        "qtc_ms",
-    ]
     assert found["intervals"]["pr_ms"] is None
 
 

@@ -65,9 +65,8 @@ def _write_pairs(
         facts.insert(0, "ECG", list(_SIDES))
         page.table(f"pair-{number}", facts, digits=0)
         for name, signal in zip(_SIDES, store.read(rows), strict=True):
-            page.figure(
-                f"{number}{name}", ecg_paper(ECG(signal, FS, STANDARD_LEADS)), f"{number}{name}", True
-            )
+            paper = ecg_paper(ECG(signal, FS, STANDARD_LEADS), note="SIMULATED" if page.simulated else "")
+            page.drawing(f"{number}{name}", paper, f"{number}{name}", true_size=True)
         key.append((number, _SIDES[side], *store.table["record"][rows]))
     page.write(path)
     return pd.DataFrame(key, columns=["pair", "died", "record_a", "record_b"])

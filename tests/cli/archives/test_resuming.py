@@ -16,7 +16,7 @@ import pytest
 from ecgai import read
 from ecgai.bundles.bundle import load_bundle, save_bundle
 from ecgai.cli import archive as archives
-from ecgai.cli import profile
+from ecgai.cli import jobs, profile
 from ecgai.cli.batch import Inputs
 from ecgai.cohorts import shards
 from ecgai.cohorts.cohort_table import TableOptions
@@ -99,7 +99,7 @@ def test_an_unforeseen_error_costs_only_its_own_file(ecgai_cli, archive, opened,
     def fragile(model, recordings):
         if any(recording.source.endswith("e001.hea") for recording in recordings):
             raise ZeroDivisionError("odd")
-        return archives.predict_each(model, recordings)
+        return jobs.predict_each(model, recordings)
 
     monkeypatch.setattr("ecgai.cli.segment.predict_each", fragile)
     status, out, _ = ecgai_cli("segment", *sorted((archive / "ecgs").glob("*.hea"))[:3], "--json")
