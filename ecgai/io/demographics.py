@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal
 
@@ -18,7 +19,19 @@ _SEXES: dict[str, Literal["M", "F"]] = {
     "female": "F",
     "woman": "F",
 }
+#: As SCP-ECG, ISHNE and MFER number them.
+SEX_CODES: dict[int, Literal["M", "F"]] = {1: "M", 2: "F"}
+# Carts append the reading physician's name to the diagnosis in a line like this.
+_SIGNATURE = re.compile(
+    r"\b(?:electronically signed|(?:re)?(?:confirmed|edited|reviewed|signed|validated) by)\b", re.IGNORECASE
+)
 _TIMESTAMP = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?:[ T]?(\d\d):?(\d\d)(?::?(\d\d)(\.\d+)?)?)?")
+
+
+def without_signatures(lines: Iterable[str]) -> list[str]:
+    """Return the lines of a report that say something, each cut before a physician's name."""
+    kept = (" ".join(_SIGNATURE.split(line)[0].split()) for line in lines)
+    return [line for line in kept if line]
 
 
 def parse_sex(text: object) -> Literal["M", "F"] | None:

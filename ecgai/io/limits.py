@@ -15,6 +15,8 @@ MAX_VALUES_IN_MEMORY = 2**30
 #: For files that are parsed whole: 14 days of one lead at 250 Hz as text.
 MAX_PARSED_BYTES = 4 * 2**30
 MAX_HEADER_BYTES = 16 * 2**20
+#: A resting ECG takes under 1 MiB, and its codes are unpacked bit by bit.
+MAX_SCP_BYTES = 16 * 2**20
 MAX_LINE_CHARACTERS = 64 * 2**20
 MAX_TABLE_BYTES = 2**30
 MAX_YAML_BYTES = 2**20

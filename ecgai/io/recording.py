@@ -23,6 +23,7 @@ from ecgai.io.stored import Stored, per_channel
 from ecgai.signal.leads import derive_limb_leads
 from ecgai.signal.plausibility import plausibility_warnings
 
+_FASTEST_USUAL_FS = 10_000
 _BLOCK_VALUES = 2**22
 _EXCERPTS, _EXCERPT_S = 30, 10
 
@@ -201,6 +202,8 @@ class Recording:
 
     def _settle_rate(self, given: float | None) -> float:
         stated = self._stored.rate(self._channels[0])
+        if given and stated and self._stored.fs_is_estimate and math.isclose(given, stated, rel_tol=0.01):
+            stated = None
         fs = given if stated is None else stated
         if fs is None or not limits.MIN_FS <= fs <= limits.MAX_FS:
             raise ReadError(
@@ -208,6 +211,8 @@ class Recording:
             )
         if given is not None and not math.isclose(given, fs, rel_tol=1e-4):
             self._notes.append(f"--fs {given:g} was not used: the file states {fs:g} Hz")
+        if fs > _FASTEST_USUAL_FS:
+            self._notes.append(f"{fs:,g} Hz is far faster than ECGs are sampled; check the sampling rate")
         return float(fs)
 
     def _settle_units(self, given: str | None) -> NDArray[np.float32]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ecgai.errors import ReadError
-from ecgai.io.limits import MAX_VALUES_IN_MEMORY
+from ecgai.io.limits import MAX_CHANNELS, MAX_VALUES_IN_MEMORY
 
 #: (start, stop, channels of one rate) -> samples × those channels, in each channel's unit.
 Fetch = Callable[[int, int, Sequence[int]], NDArray]
@@ -45,6 +45,8 @@ class Stored(About):
     fs: float | None
     #: Each channel's samples in one frame, for formats whose channels may differ in rate.
     per_frame: Sequence[int] = ()
+    #: Whether `fs` comes from inexact time stamps, so that a rate given by the user is better.
+    fs_is_estimate: bool = False
     #: Channels with no sample at all, such as the unused columns of a CSV file.
     empty: Sequence[int] = ()
     #: What --channel may call the channels, but no result may show: a line above the samples can be a name.
@@ -84,6 +86,8 @@ def from_strips(
     if not any(len(samples) for _, _, samples in strips):
         raise ReadError("the file holds no samples")
     labels = list(dict.fromkeys(lead for lead, _, _ in strips))
+    if len(labels) > MAX_CHANNELS:
+        raise ReadError(f"the file has more than {MAX_CHANNELS} channels")
     origin = min(start for _, start, _ in strips)
     length = max(start + len(samples) for _, start, samples in strips) - origin
     recorded = sum(len(samples) for _, _, samples in strips)

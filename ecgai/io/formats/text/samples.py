@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ecgai.errors import ReadError
 from ecgai.io import limits
-from ecgai.io.channels import names_an_ecg
-from ecgai.io.formats.text_layout import CLOCK, GAPS, TIME_NAME, Layout, is_sample, split
+from ecgai.io.channels import names_an_ecg, with_chest_leads
+from ecgai.io.formats.text.layout import CLOCK, GAPS, TIME_NAME, Layout, is_sample, split
 
 _BLOCK_CHARACTERS = 2**20
 _GAPS = frozenset(GAPS)
@@ -58,15 +58,18 @@ class _RowReader:
         self.marks: set[str] = set()
         self.width = self.values = 0
         # Beside named leads, a column such as "annotation" may hold text.
-        others = {
-            i for i, name in enumerate(layout.names, 1) if not (names_an_ecg(name) or TIME_NAME.match(name))
-        }
-        self.remark_columns = others if any(map(names_an_ecg, layout.names)) else set()
+        names = with_chest_leads(layout.names)
+        others = {i for i, name in enumerate(names, 1) if not (names_an_ecg(name) or TIME_NAME.match(name))}
+        self.remark_columns = others if any(map(names_an_ecg, names)) else set()
+        self.clock_columns = {1, *(i for i, name in enumerate(names, 1) if TIME_NAME.match(name))}
+        self.n_needed = layout.n_needed
 
     def add(self, block: list[tuple[int, str]], unrecorded: int) -> None:
         """Add numbered lines, and then `unrecorded` rows of NaN."""
         if not block:
             return
+        if self.layout.delimiter and any(self.layout.names[self.n_needed :]):
+            block = [(number, self._filled(line, self.layout.delimiter)) for number, line in block]
         rows = self._at_once([line for _, line in block])
         if rows is None:
             rows = np.array([self._cell_by_cell(number, line) for number, line in block])
@@ -74,6 +77,11 @@ class _RowReader:
         if self.values > limits.MAX_VALUES_IN_MEMORY // 2:
             raise ReadError("the text holds too many samples to load; convert it to WFDB or EDF")
         self.blocks += [rows, np.full((unrecorded, self.width), np.nan)]
+
+    def _filled(self, line: str, delimiter: str) -> str:
+        """Add the empty cells that a logger leaves off, as a chest strap's does between heart rates."""
+        n_cells = line.count(delimiter) + 1
+        return line + delimiter * (len(self.layout.names) - n_cells) if n_cells >= self.n_needed else line
 
     def _at_once(self, lines: list[str]) -> NDArray | None:
         """NumPy's parser takes clean rows; any that it refuses go the slow way, which can name the fault."""
@@ -115,7 +123,7 @@ class _RowReader:
             if is_sample(cell):
                 self.marks.update(mark for mark in ".," if mark in cell)
                 return float(cell.replace(",", ".").replace("−", "-"))
-            if column == 1 and CLOCK.fullmatch(cell):
+            if column in self.clock_columns and CLOCK.fullmatch(cell):
                 return _seconds(cell.strip("[]").replace(",", "."))
         except ValueError:
             pass
@@ -126,7 +134,7 @@ class _RowReader:
 
 def _seconds(clock: str) -> float:
     if clock[4:5] == "-":
-        return (datetime.fromisoformat(clock).replace(tzinfo=None) - datetime(2000, 1, 1)).total_seconds()
+        return (datetime.fromisoformat(clock).replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
     return sum(float(part) * 60**place for place, part in enumerate(reversed(clock.split(":"))))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
@@ -14,25 +14,18 @@ from numpy.typing import NDArray
 from ecgai.errors import ReadError
 from ecgai.io import limits
 from ecgai.io.channels import names_a_lead, names_an_ecg, with_chest_leads
+from ecgai.io.demographics import parse_timestamp
 from ecgai.io.encoding import LEGACY, decode, detect_encoding
-from ecgai.io.formats.text_layout import CLOCK, GAPS, TIME_NAME, Layout, find_layout, split
-from ecgai.io.formats.text_samples import read_rows
+from ecgai.io.formats.clocks import Clock, read_clock, stated_seconds
+from ecgai.io.formats.text.devices import device_layout, from_withings, withings_heading
+from ecgai.io.formats.text.layout import CLOCK, GAPS, TIME_NAME, Layout, find_layout, split
+from ecgai.io.formats.text.samples import read_rows
 from ecgai.io.stored import Stored, from_array
 
 _INDEX_NAME = re.compile(r"(?:sample|index|idx|n|no|nr|row|unnamed: 0)s?[ _]?(?:#|no|number|index)?\.?", re.I)
 _COHORT_NAME = re.compile(
     r"(?:^|[\W_])(?:id|age|sex|patient|label|outcome|death|record|mrn)(?:$|[\W_])", re.I
 )
-_SECONDS = {
-    "s": 1.0,
-    "sec": 1.0,
-    "second": 1.0,
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "milli": 1e-3,
-    "us": 1e-6,
-    "µs": 1e-6,
-}
 _MAX_LEADS = 64
 
 
@@ -47,7 +40,7 @@ def load(path: Path) -> Stored:
 def may_hold_signal(start: bytes) -> bool:
     """Whether a text file is a recording, even a damaged one, rather than notes or a table of patients."""
     lines = [line for line in decode(start).splitlines() if line.strip()]
-    if not lines:
+    if not lines or _is_from_a_device(lines):
         return True
     for line in lines[:5]:
         names = [name.strip("\"' ").split(" (")[0] for name in re.split(r"[,;\t|]", line)]
@@ -66,6 +59,13 @@ def may_hold_signal(start: bytes) -> bool:
     return wordy <= len(rows) / 2 and not any(_COHORT_NAME.search(name) for name in layout.names)
 
 
+def _is_from_a_device(lines: list[str]) -> bool:
+    try:
+        return withings_heading(lines) is not None or device_layout(lines) is not None
+    except ReadError:
+        return True
+
+
 def _lines(file: TextIO) -> Iterator[str]:
     while line := file.readline(limits.MAX_LINE_CHARACTERS):
         if len(line) == limits.MAX_LINE_CHARACTERS:
@@ -79,6 +79,10 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
         head.append(line)
         if len(head) >= 400 or (size := size + len(line)) > 2**20:
             break
+    if (heading := withings_heading(head)) is not None:
+        return from_withings(islice(chain(head, lines), heading, None))
+    if layout := device_layout(head):
+        return _from_device(layout, read_rows(chain(head, lines), layout)[0])
     layout = find_layout(head)
     rows, row_names, blank_lines = read_rows(chain(head, lines), layout)
     names, units = list(layout.names), list(layout.units)
@@ -88,8 +92,10 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
         raise ReadError(f"the file is truncated or damaged: {len(rows):,} samples of {layout.n_samples:,}")
     width = rows.shape[1]
     names, units = (names + [""] * width)[:width], (units + [""] * width)[:width]
-    if CLOCK.fullmatch(split(head[layout.first_line], layout.delimiter)[0]):
-        names[0], units[0] = "time", "s"
+    for i, cell in enumerate(split(head[layout.first_line], layout.delimiter)[:width]):
+        if CLOCK.fullmatch(cell) and (i == 0 or TIME_NAME.match(names[i])):
+            names[i], units[i] = "time", "s"
+            layout.time = layout.time or parse_timestamp(cell.strip("[]"))
 
     empty = np.count_nonzero(~np.isnan(rows), axis=0) == 0
     clocks = [i for i in range(width) if not empty[i] and _is_clock(rows, i, names)]
@@ -98,7 +104,8 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
         rows = rows[~np.isnan(rows).all(axis=1)]
     elif blank_lines:
         layout.warnings.append(f"{blank_lines:,} blank line(s) were skipped; write NaN for a missing sample")
-    fs = _rate(layout, [_clock_rate(rows[:, i], names[i], units[i]) for i in clocks])
+    clock = _best_clock(layout, [(rows[:, i], f"{names[i]} {units[i]}".strip()) for i in clocks])
+    rows = _with_losses(rows, clock)
     columns = [i for i in range(width) if i not in clocks]
     headings, names = names, with_chest_leads(names)
     if any(names_an_ecg(names[i]) for i in columns):
@@ -115,12 +122,33 @@ def from_lines(lines: Iterator[str], format: str) -> Stored:
 
     is_apple = bool(layout.lead and layout.fs and layout.unit and len(columns) == 1 and not layout.names)
     samples = (rows[:, columns] / layout.gain).astype(np.float32)
-    stored = from_array("apple-watch" if is_apple else format, samples, [names[i] for i in columns], "", fs)
+    stored = from_array(
+        "apple-watch" if is_apple else format, samples, [names[i] for i in columns], "", clock.fs
+    )
     stored.units = [layout.unit if layout.gain != 1 else units[i] or layout.unit for i in columns]
     stored.headings = [headings[i] for i in columns]
     stored.empty = np.flatnonzero(empty[columns]).tolist()
     stored.age, stored.sex, stored.time = layout.age, layout.sex, layout.time
-    stored.statements, stored.warnings = layout.statements, layout.warnings
+    stored.patient_id, stored.fs_is_estimate = layout.patient_id, not clock.is_exact
+    stored.statements, stored.warnings = layout.statements, [*layout.warnings, *clock.warnings]
+    return stored
+
+
+def _from_device(layout: Layout, rows: NDArray) -> Stored:
+    columns = list(layout.signals)
+    if rows.shape[1] < len(layout.names) or not np.isnan(rows[:, len(layout.names) :]).all():
+        raise ReadError(
+            f"the header describes {len(layout.names)} columns, but the rows have {rows.shape[1]}"
+        )
+    gains, offsets = np.reshape(list(layout.signals.values()), (-1, 2)).T
+    samples = (rows[:, columns] * gains + offsets).astype(np.float32)
+    stored = from_array(layout.format, samples, [layout.names[i] for i in columns], "", layout.fs)
+    stored.units, stored.time = [layout.units[i] for i in columns], layout.time
+    stored.headings = layout.ports
+    if layout.about_n_samples and abs(layout.about_n_samples - len(rows)) > 1:
+        stored.warnings.append(
+            f"the header counts {layout.about_n_samples:,} samples, but the file holds {len(rows):,}"
+        )
     return stored
 
 
@@ -147,40 +175,36 @@ def _is_clock(rows: NDArray, column: int, names: list[str]) -> bool:
         return True
     steps = np.diff(rows[~np.isnan(rows[:, column]), column])
     rises = len(steps) > 0 and bool((steps >= 0).all()) and int(np.count_nonzero(steps)) > len(steps) / 2
-    return rises and (column == 0 or bool(_INDEX_NAME.fullmatch(name)))
+    return rises and (column == 0 or bool(_INDEX_NAME.fullmatch(name) or stated_seconds(name)))
 
 
-def _clock_rate(times: NDArray, name: str, unit: str) -> float | None:
-    """Return the rate that a clock column shows, or None if it may just count samples."""
-    if len(times) < 3:
-        return None
-    span = times[-1] - times[0]
-    step = span / (len(times) - 1)
-    drift = np.abs(times - times[0] - step * np.arange(len(times))).max()
-    # Times rounded to the millisecond wobble, but a lost row makes a step twice as long.
-    if not (step > 0 and np.abs(np.diff(times) - step).max() < 0.9 * step and drift < 1.5 * step):
-        raise ReadError(
-            "the time column is not evenly spaced: rows are missing, repeated or out of order "
-            "(if only the times are inexact, remove the column and give --fs)"
-        )
-    word = (unit or re.sub(r"^(?:elapsed)?[ _]?time[ _]?", "", name, flags=re.I)).lower()
-    word = "milli" if word.startswith("milli") else word
-    factor = _SECONDS.get(word) or _SECONDS.get(word.removesuffix("s"))
-    if factor is None:
-        if step == 1 or _INDEX_NAME.fullmatch(name):
-            return None
-        # Seconds, ms and µs are a thousandfold apart, so at most one gives the rate of an ECG.
-        factor = next((f for f in (1.0, 1e-3, 1e-6) if 50 <= 1 / (step * f) <= 10_000), None)
-        if factor is None:
-            return None
-    fs = 1 / (step * factor)
-    return float(round(fs)) if abs(fs - round(fs)) <= fs * max(2 * drift / span, 1e-9) else float(fs)
-
-
-def _rate(layout: Layout, from_clocks: list[float | None]) -> float | None:
-    rates = [rate for rate in (layout.fs, *from_clocks) if rate is not None]
+def _best_clock(layout: Layout, columns: list[tuple[NDArray, str]]) -> Clock:
+    """Settle the rate from the lines above the samples and from the (times, heading) of each clock column."""
+    clocks, errors = [], []
+    for times, heading in columns:
+        try:
+            clock = read_clock(times, heading)
+        except ReadError as error:
+            errors.append(error)
+        else:
+            clocks += [clock] if clock.fs and not _INDEX_NAME.fullmatch(heading) else []
+    # A logger may write the phone's uneven clock beside the sensor's own.
+    if errors and not clocks:
+        raise errors[0]
+    clocks.sort(key=lambda clock: (not clock.is_exact, len(clock.warnings)))
+    rates = [rate for rate in (layout.fs, *(clock.fs for clock in clocks)) if rate is not None]
     if rates and max(rates) > 1.01 * min(rates):
         raise ReadError(
             f"the file's header and time columns disagree on the rate: {min(rates):g} or {max(rates):g} Hz"
         )
-    return rates[0] if rates else None
+    best = clocks[0] if clocks else Clock(None)
+    return best if layout.fs is None else best._replace(fs=layout.fs, is_exact=True)
+
+
+def _with_losses(rows: NDArray, clock: Clock) -> NDArray:
+    if not clock.losses:
+        return rows
+    places, counts = np.transpose(clock.losses)
+    if (len(rows) + counts.sum()) * rows.shape[1] > limits.MAX_VALUES_IN_MEMORY // 2:
+        raise ReadError("with its gaps, the text holds too many samples to load")
+    return np.insert(rows, np.repeat(places, counts), np.nan, axis=0)

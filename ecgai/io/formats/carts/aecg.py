@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io.demographics import age_at, parse_sex, parse_timestamp
-from ecgai.io.formats.xml_tree import attribute, parse, text
+from ecgai.io.formats.carts.xml_tree import attribute, parse, text
 from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, parse_samples, positive
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}

@@ -10,13 +10,17 @@ from datetime import datetime
 from typing import Literal
 
 from ecgai.errors import ReadError
-from ecgai.io.channels import is_voltage, names_a_lead, names_an_ecg
+from ecgai.io.channels import is_voltage, names_a_lead, names_an_ecg, with_chest_leads
 from ecgai.io.demographics import parse_age, parse_sex, parse_timestamp
 from ecgai.io.stored import number
 
 GAPS = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-")
 CLOCK = re.compile(r"\[?(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?\]?")
-TIME_NAME = re.compile(r"(?:elapsed[ _]?)?time|zeit|temps|t$|sec|m?s$|millis", re.IGNORECASE)
+TIME_NAME = re.compile(
+    r"(?:(?:elapsed|sensor|phone|device|system|unix|epoch|relative|sample|date)[ _]?)?time|elapsed|zeit|temps"
+    r"|tiempo|sec|(?:milli|micro|nano)s|(?:t|t[ _/]\w+|[mnuµμ]?s|[mnuµμ]sec|min|minutes?|hours?|hrs)$",
+    re.IGNORECASE,
+)
 
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?[iI]nf")
 _UNIT_IN_NAME = re.compile(
@@ -47,11 +51,32 @@ class Layout:
     gain: float = 1.0
     lead: str = ""
     n_samples: int | None = None
+    patient_id: str = field(default="", repr=False)
     age: float | None = None
     sex: Literal["M", "F"] | None = None
     time: datetime | None = None
     statements: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # From a device's own header:
+    format: str = ""
+    #: The columns that are signals, each with the gain and offset that give its unit.
+    signals: dict[int, tuple[float, float]] = field(default_factory=dict)
+    #: What the software calls each of them, such as CH1.
+    ports: list[str] = field(default_factory=list)
+    #: A count that the software may miss by one.
+    about_n_samples: int | None = None
+
+    @property
+    def n_needed(self) -> int:
+        """The columns up to the last lead or time. A row may leave off those after it, such as a marker."""
+        return _n_needed(self.names)
+
+
+def _n_needed(names: list[str]) -> int:
+    names = with_chest_leads(names)
+    if not any(map(names_an_ecg, names)):
+        return len(names)
+    return max(i for i, name in enumerate(names, 1) if names_an_ecg(name) or TIME_NAME.match(name))
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -83,7 +108,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     body = [line for line in lines[first : first + 200] if line.strip()]
     is_fact = [_note_fact(layout, line) for line in above]
     headings = [line.lstrip("#% ") for line, fact in zip(above[-2:], is_fact[-2:], strict=True) if not fact]
-    layout.delimiter = _delimiter(body[0])
+    layout.delimiter = find_delimiter(body[0])
     if layout.delimiter == "," and _is_one_column(layout, headings, body):
         layout.delimiter = ";"
     first_row = split(body[0], layout.delimiter)
@@ -99,7 +124,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     return layout
 
 
-def _delimiter(line: str) -> str | None:
+def find_delimiter(line: str) -> str | None:
     for delimiter in "\t;|":
         if delimiter in line.strip(" "):
             return delimiter
@@ -109,7 +134,7 @@ def _delimiter(line: str) -> str | None:
 
 
 def _holds_samples(line: str) -> bool:
-    cells = split(line, _delimiter(line)) or [""]
+    cells = split(line, find_delimiter(line)) or [""]
     if len(cells) > 64 and (names_an_ecg(cells[0]) or TIME_NAME.match(cells[0])):
         cells = cells[1:]
     samples = sum(map(is_sample, cells))
@@ -123,7 +148,7 @@ def _holds_samples(line: str) -> bool:
 
 def _is_column_numbers(line: str) -> bool:
     """pandas heads unnamed columns 0, 1, 2, ..., after an empty cell if it writes its index."""
-    cells = split(line, _delimiter(line))
+    cells = split(line, find_delimiter(line))
     numbers = cells if cells[0] else cells[1:]
     return (len(cells) > 2 or not cells[0]) and numbers == [str(index) for index in range(len(numbers))]
 
@@ -164,6 +189,10 @@ def _note_fact(layout: Layout, line: str) -> bool:
         layout.unit = layout.unit if layout.gain != 1 else value
     elif lead := _stated_lead(key, value):
         layout.lead = lead
+    elif re.fullmatch(r"(?:patient|subject)[ _]?id|mrn", key, re.IGNORECASE) and re.fullmatch(
+        r"[\w./-]+", value
+    ):
+        layout.patient_id = value
     elif key.lower() == "age":
         layout.age = parse_age(value)
     elif key.lower() in ("sex", "gender"):
@@ -229,11 +258,12 @@ def _note_headings(layout: Layout, lines: list[str], first_row: list[str]) -> No
     cells = rows[-1]
     filled = max((i for i, cell in enumerate(first_row, 1) if cell), default=0)
     pairs = [_name_and_unit(cell) for cell in cells]
-    if len(cells) < filled or any(cells[len(first_row) :]):
+    names = [name for name, _ in pairs]
+    may_be_short = layout.delimiter is not None and _n_needed(names) <= len(first_row)
+    if len(cells) < filled or (any(cells[len(first_row) :]) and not may_be_short):
         if sum(names_a_lead(name) for name, _ in pairs) > 1:
             raise ReadError(f"the header names {len(cells)} columns, but the first row has {len(first_row)}")
         return
-    names = [name for name, _ in pairs]
     # R heads unnamed columns V1, V2, ..., V12, which are not the chest leads.
     named = [name for name in names if name]
     if len(named) > 6 and named == [f"V{position}" for position in range(1, len(named) + 1)]:

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex
-from ecgai.io.formats.xml_tree import attribute, parse, text
+from ecgai.io.formats.carts.xml_tree import attribute, parse, text
 from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, parse_samples, positive
 
 _MEASUREMENTS = {

@@ -1,4 +1,4 @@
-"""Philips Sierra ECG XML, versions 1.03 and 1.04. The sierraecg package unpacks the waveforms."""
+"""Philips Sierra ECG XML, versions 1.03 and 1.04. The sierraecg package unpacks compressed waveforms."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
-import sierraecg
 from numpy.typing import NDArray
 
 from ecgai.ecg import STANDARD_LEADS, canonical_lead
 from ecgai.errors import ReadError
 from ecgai.io.demographics import age_at, parse_age, parse_sex, parse_timestamp
+from ecgai.io.formats.carts.xml_tree import attribute, base64_bytes, parse, text
 from ecgai.io.formats.library import parsing
-from ecgai.io.formats.xml_tree import attribute, parse, text
-from ecgai.io.stored import About, Stored, cart_measurements, from_array, number, positive
+from ecgai.io.stored import About, Stored, cart_measurements, from_array, number, parse_samples, positive
 
 #: Each value's tag in 1.04 and in 1.03.
 _MEASUREMENTS = {
@@ -33,6 +32,7 @@ _MEASUREMENTS = {
 }
 # A resting ECG packs into about 100 kB, and the decoder is pure Python.
 _MAX_PACKED_CHARACTERS = 2**21
+_WRONG_LENGTH = "the Philips waveforms are truncated or damaged: they are not of the length claimed"
 
 
 def load(path: Path) -> Stored:
@@ -79,11 +79,8 @@ def _signal(root: Element) -> Stored:
         raise ReadError("the Philips file has no waveforms")
     if len(waveforms.text or "") > _MAX_PACKED_CHARACTERS:
         raise ReadError("the Philips file's waveforms are far larger than a resting ECG's")
-    if (
-        not 0
-        < (number(waveforms.get("numberofleads") or text(details, "numberchannelsallocated")) or 0)
-        <= 32
-    ):
+    n_leads = number(waveforms.get("numberofleads") or text(details, "numberchannelsallocated")) or 0
+    if not 1 <= n_leads <= 32:
         raise ReadError("the Philips file's number of leads is missing or damaged")
     fs = positive(text(details, "samplingrate"), "the sampling rate")
     if number(waveforms.get("samplespersecond")) not in (None, fs):
@@ -92,11 +89,48 @@ def _signal(root: Element) -> Stored:
         waveforms.get("resolution") or text(details, "resolution") or text(details, "signalresolution")
     )
     microvolts = positive(resolution, "the resolution")
-    n_samples = int(positive(waveforms.get("durationperchannel"), "the duration") * fs / 1000)
+    n_samples = int(min(positive(waveforms.get("durationperchannel"), "the duration") * fs / 1000, 2**32))
     if n_samples == 0:
         raise ReadError("the file holds no samples")
-    if (waveforms.get("compressmethod") or waveforms.get("compression")) != "XLI":
-        raise ReadError("only XLI-compressed Philips waveforms are supported")
+    method = waveforms.get("compressmethod") or waveforms.get("compression") or "Uncompressed"
+    if waveforms.get("compressflag", "").lower() == "false" or method.lower() in ("uncompressed", "none"):
+        labels, counts = _plain(waveforms, details, int(n_leads), n_samples)
+    elif method == "XLI":
+        labels, counts = _unpacked(root, n_samples)
+    else:
+        raise ReadError("the Philips waveforms are compressed by a method other than XLI")
+    return from_array("philips", _without_calibration(counts * microvolts, fs), labels, "uV", fs)
+
+
+def _plain(waveforms: Element, details: Element, n_leads: int, n_samples: int) -> tuple[list[str], NDArray]:
+    """Return the labels and samples × leads of waveforms that are stored one lead after another."""
+    is_standard = text(details, "acquisitiontype") in ("STD-12", "10-WIRE")
+    labels = waveforms.get("leadlabels", "").split() or list(STANDARD_LEADS if is_standard else ())
+    labels = [canonical_lead(label) for label in labels[:n_leads]]
+    labels += [f"channel {position + 1}" for position in range(len(labels), n_leads)]
+    bits = waveforms.get("bitspersample") or waveforms.get("nbitspersample") or "16"
+    if waveforms.get("dataencoding", "").lower() == "plain":
+        counts = parse_samples(text(waveforms, "."), "data")
+    elif bits == "16" and waveforms.get("signalsigned", "").lower() != "false":
+        data = base64_bytes(text(waveforms, "."), "the Philips waveform")
+        counts = np.frombuffer(data, "<i2", len(data) // 2).astype(np.float32)
+    else:
+        raise ReadError("the Philips waveforms are not stored as signed 16-bit samples")
+    if len(counts) != n_leads * n_samples:
+        raise ReadError(_WRONG_LENGTH)
+    counts = counts.reshape(n_leads, n_samples).T
+    if (
+        tuple(labels[:6]) == STANDARD_LEADS[:6]
+        and counts[:, 2:6].std(axis=0).max() < 0.05 * counts[:, :2].std(axis=0).max()
+    ):
+        # Four limb leads that are all but flat are residuals, as in a compressed file: I and II give them.
+        return labels[:2] + labels[6:], np.delete(counts, np.s_[2:6], axis=1)
+    return labels, counts
+
+
+def _unpacked(root: Element, n_samples: int) -> tuple[list[str], NDArray]:
+    import sierraecg
+
     with parsing("Philips"):
         try:
             # It gets the tree that was already checked, whatever the file's encoding was.
@@ -108,9 +142,8 @@ def _signal(root: Element) -> Stored:
     if tuple(labels[:6]) != STANDARD_LEADS[:6]:
         raise ReadError("the Philips file does not begin with the six limb leads")
     if any(len(lead.samples) != n_samples for lead in leads):
-        raise ReadError("the Philips waveforms are truncated or damaged: they are not of the length claimed")
-    signal = np.column_stack([lead.samples for lead in leads]) * microvolts
-    return from_array("philips", _without_calibration(signal, fs), labels, "uV", fs)
+        raise ReadError(_WRONG_LENGTH)
+    return labels, np.column_stack([lead.samples for lead in leads])
 
 
 def _without_calibration(microvolts: NDArray, fs: float) -> NDArray:

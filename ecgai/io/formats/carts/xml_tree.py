@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
@@ -55,6 +56,13 @@ def parse(path: Path) -> Element:
 def text(element: Element | None, path: str) -> str:
     """Return the trimmed text at `path`, or "" if there is none."""
     return "" if element is None else (element.findtext(path) or "").strip()
+
+
+def base64_bytes(encoded: str, what: str) -> bytes:
+    try:
+        return base64.b64decode("".join(encoded.split()), validate=True)
+    except ValueError:
+        raise ReadError(f"{what} is damaged: its samples are not valid Base64") from None
 
 
 def attribute(element: Element | None, path: str, name: str) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import re
 import zlib
 from datetime import datetime
@@ -14,8 +13,8 @@ from numpy.typing import NDArray
 
 from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
-from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex
-from ecgai.io.formats.xml_tree import parse, text
+from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex, without_signatures
+from ecgai.io.formats.carts.xml_tree import base64_bytes, parse, text
 from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, positive
 
 _MEASUREMENTS = {
@@ -30,8 +29,6 @@ _MEASUREMENTS = {
     "r_axis_deg": "RestingECGMeasurements/RAxis",
     "t_axis_deg": "RestingECGMeasurements/TAxis",
 }
-# MUSE appends the reading physician's name to the diagnosis in a line like this.
-_SIGNATURE = re.compile(r"\b(?:re)?(?:confirmed|edited|reviewed|signed) by\b", re.IGNORECASE)
 
 
 def load(path: Path) -> Stored:
@@ -107,10 +104,7 @@ def _rate(waveform: Element) -> float:
 def _millivolts(lead: Element, name: str) -> NDArray:
     if not name:
         raise ReadError("a lead has no LeadID")
-    try:
-        data = base64.b64decode("".join(text(lead, "WaveFormData").split()), validate=True)
-    except ValueError:
-        raise ReadError(f"lead {name} is damaged: its samples are not valid Base64") from None
+    data = base64_bytes(text(lead, "WaveFormData"), f"lead {name}")
     if text(lead, "LeadSampleSize") not in ("", "2"):
         raise ReadError(f"lead {name} does not have 2-byte samples")
     claimed = number(text(lead, "LeadSampleCountTotal"))
@@ -154,5 +148,4 @@ def _statements(root: Element) -> list[str]:
         lines[-1] += " " + text(fragment, "StmtText")
         if any((flag.text or "").strip() == "ENDSLINE" for flag in fragment.findall("StmtFlag")):
             lines.append("")
-    kept = (" ".join(_SIGNATURE.split(line)[0].split()) for line in lines)
-    return [line for line in kept if line]
+    return without_signatures(lines)
