@@ -43,19 +43,25 @@ def ludb_headers(folder: Path) -> list[Path]:
     return headers
 
 
-def read_ludb(header: Path) -> MarkedECG:
-    stem = str(header.with_suffix(""))
+def read_ludb_signal(header: Path) -> ECG:
     try:
-        record = wfdb.rdrecord(stem)
-        per_lead = [wfdb.rdann(stem, lead) for lead in record.sig_name]
+        record = wfdb.rdrecord(str(header.with_suffix("")))
+    except (OSError, ValueError, IndexError) as error:
+        raise DataError(f"{header}: not a whole LUDB record ({error})") from error
+    # The headers' gains scale each lead to 1 mV peak to peak; the stored integers are microvolts.
+    return ECG(record.p_signal * record.adc_gain, record.fs, record.sig_name, "uV", source=str(header))
+
+
+def read_ludb(header: Path) -> MarkedECG:
+    ecg, stem = read_ludb_signal(header), str(header.with_suffix(""))
+    try:
+        per_lead = [wfdb.rdann(stem, lead) for lead in wfdb.rdheader(stem).sig_name]
     except (OSError, ValueError, IndexError) as error:
         raise DataError(
             f"{header}: not a whole LUDB record with one annotation file per lead ({error})"
         ) from error
-    # The headers' gains scale each lead to 1 mV peak to peak; the stored integers are microvolts.
-    ecg = ECG(record.p_signal * record.adc_gain, record.fs, record.sig_name, "uV", source=str(header))
     marks = {
-        wave: np.vstack([_marks(lead.sample * 1000 / record.fs, lead.symbol, peak) for lead in per_lead])
+        wave: np.vstack([_marks(lead.sample * 1000 / ecg.fs, lead.symbol, peak) for lead in per_lead])
         for wave, peak in _PEAK_SYMBOLS.items()
     }
     if not (waves := fuse_marks(marks, len(per_lead))):

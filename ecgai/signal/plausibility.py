@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError
 from ecgai.signal.leads import LIMB_LEADS
+from ecgai.signal.quality.gain import BLOCK_S, block_extremes, gain_warnings
 
-_BLOCK_S = 0.25
 _FLAT_BLOCKS = 4
 #: Two seconds hold a beat at any rate above 30 a minute.
 _SWING_BLOCKS = 8
@@ -53,29 +53,25 @@ def require_signal(ecg: ECG) -> None:
 def plausibility_warnings(ecg: ECG) -> list[str]:
     """Return one sentence for each reason to doubt the record; none for a sound one.
 
-    The checks are for a wrong unit, leads rescaled one by one, limb leads that break Einthoven's and
+    The checks are for a wrong unit or gain, leads rescaled one by one, limb leads that break Einthoven's and
     Goldberger's relations, flat, clipped or missing stretches, and too short a record or too low a rate.
     """
     leads = ecg.signal.T
     if leads.size < 2**24:
         leads = np.ascontiguousarray(leads)
-    block = max(round(_BLOCK_S * ecg.fs), 2)
-    starts = np.arange(0, max(ecg.n_samples - block, 0) + 1, block)
     with np.errstate(over="ignore", invalid="ignore"):
-        highs, lows = np.maximum.reduceat(leads, starts, axis=1), np.minimum.reduceat(leads, starts, axis=1)
-        if has_gaps := bool(np.isnan(highs).any()):
-            highs, lows = np.fmax.reduceat(leads, starts, axis=1), np.fmin.reduceat(leads, starts, axis=1)
+        highs, lows = block_extremes(leads, ecg.fs)
         spans = np.fmax.reduce(highs, axis=1) - np.fmin.reduce(lows, axis=1)
         live = spans > 0
         names = list(compress(ecg.leads, live))
-        found = list(_missing(ecg.leads, leads)) if has_gaps else []
+        found = list(_missing(ecg.leads, leads)) if np.isnan(leads.min()) else []
         if flat := list(compress(ecg.leads, spans == 0)):
             found.append(f"{_leads(flat)} flat throughout" if names else "every lead is flat")
         if names:
             highs, lows = highs[live], lows[live]
             rows = list(compress(leads, live))
-            found += _flat_stretches(names, highs, lows, block / ecg.fs)
-            found += _amplitude(highs, lows)
+            found += _flat_stretches(names, highs, lows, max(round(BLOCK_S * ecg.fs), 2) / ecg.fs)
+            found += _amplitude(highs, lows) or gain_warnings(names, highs, lows)
             found += _clipping(names, rows, highs, lows, ecg.fs)
             found += _rescaled(spans[live]) or _limb_relations(dict(zip(names, rows, strict=True)))
     if ecg.duration_s < _SHORTEST_S:
@@ -141,7 +137,7 @@ def _clipping(names: list[str], leads: list[NDArray], highs: NDArray, lows: NDAr
             span = top[index] - bottom[index]
             visits = count - np.count_nonzero(at_rail[1:] & at_rail[:-1])
             # One short plateau proves nothing: many records end by holding their last value.
-            is_plateau = visits <= 2 * count / 3 and (visits > 1 or count > _BLOCK_S * fs)
+            is_plateau = visits <= 2 * count / 3 and (visits > 1 or count > BLOCK_S * fs)
             # A noiseless baseline can be the extreme too.
             is_baseline = abs(np.nanmedian(lead[:: len(lead) // 10_000 + 1]) - rail) < 0.1 * span
             distance = np.abs(lead - rail)

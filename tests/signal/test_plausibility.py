@@ -17,7 +17,7 @@ def doubts(signal, fs=500, leads=STANDARD_LEADS):
     return " | ".join(plausibility_warnings(ECG(signal, fs, leads)))
 
 
-@pytest.mark.parametrize("scale", [0.1, 1, 5])
+@pytest.mark.parametrize("scale", [0.4, 1, 1.8])
 def test_a_sound_record_gets_no_warning_at_any_real_size_or_offset(scale, signal):
     assert doubts(signal * scale + np.arange(12) * 30) == ""
 
