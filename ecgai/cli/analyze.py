@@ -16,6 +16,7 @@ from ecgai.cli.batch import Entry, Inputs, Listing, Result
 from ecgai.cli.jobs import Job, Opened, Outcomes
 from ecgai.cli.options import Json, Overwrite, Workers, with_option_groups
 from ecgai.cli.output import View, json_line, show
+from ecgai.cli.predict import statement_name
 from ecgai.cli.profile import is_profile_table, write_profiles
 from ecgai.cli.result_tables import Rows, result_table, waiting_rows
 from ecgai.cli.segment import LABEL_WIDTH, interval_lines
@@ -93,10 +94,8 @@ def _analyze(with_pages: bool, batch: list[Opened]) -> Outcomes:
             if with_pages:
                 from ecgai.report.record import record_report
 
-                title = entry.row and "Patient {patient}, record {record}".format(**entry.row.ids)
-                result["_page"] = record_report(
-                    analysis, title, entry.row.simulated if entry.row else ""
-                ).html()
+                naming = (entry.row.title, entry.row.simulated) if entry.row else ()
+                result["_page"] = record_report(analysis, *naming).html()
             outcomes.append(result)
         except EcgaiError as error:
             outcomes.append(error)
@@ -139,24 +138,36 @@ def _view() -> View:
     from ecgai.analysis.waves.intervals import INTERVALS
     from ecgai.bundles.revisions import shipped_bundles
 
-    return View(_lines, _columns, [*INTERVALS, "rhythm", "report", *shipped_bundles()])
+    scores = [name + part for name in shipped_bundles() for part in ("", "_likely", "_age")]
+    return View(_lines, _columns, [*INTERVALS, "rhythm", "report", *scores])
 
 
 def _lines(result: Result) -> Iterator[str]:
     if result["intervals"]:
         yield from interval_lines(result)
+    for label, text in _findings(result):
+        yield f"{label:<{LABEL_WIDTH}}{text}"
+
+
+def _findings(result: Result) -> Iterator[tuple[str, str]]:
     if result["rhythm"]:
-        yield f"{'Rhythm':<{LABEL_WIDTH}}{result['rhythm']['label']}"
+        yield "Rhythm", result["rhythm"]["label"]
     for name, score in result["scores"].items():
         value, unit = score["score"], score["unit"]
-        kind, reading = ("Score", f"{value:.2f}") if unit is None else ("Estimate", f"{value:.1f} {unit}")
-        yield f"{kind:<{LABEL_WIDTH}}{reading} for {score['outcome']} ({name})"
+        if "likely" in score:
+            yield "Likely", f"{'; '.join(map(statement_name, score['likely'])) or 'no statement'} ({name})"
+        elif unit is None:
+            yield "Score", f"{value:.2f} for {score['outcome']} ({name})"
+        else:
+            yield "Estimate", f"{value:.1f} {unit} for {score['outcome']} ({name})"
 
 
 def _columns(result: Result) -> Result:
-    return {
-        **(result["intervals"] or {}),
-        "rhythm": result["rhythm"] and result["rhythm"]["label"],
-        **{name: score["score"] for name, score in result["scores"].items()},
-        "report": result["report"],
-    }
+    columns = {**(result["intervals"] or {}), "rhythm": result["rhythm"] and result["rhythm"]["label"]}
+    for name, score in result["scores"].items():
+        columns[name] = score["score"]
+        if "likely" in score:
+            columns[f"{name}_likely"] = "; ".join(map(statement_name, score["likely"]))
+        if "age" in score.get("outputs", ()):
+            columns[f"{name}_age"] = score["outputs"]["age"]
+    return columns | {"report": result["report"]}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -22,8 +21,6 @@ if TYPE_CHECKING:
 #: `source`, a cohort's `patient` and `record`, and either `error` or the command's own keys and `warnings`.
 #: A key that starts with an underscore is for the command itself, and is never shown.
 Result = dict[str, Any]
-
-_COHORT_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".csv.gz")
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +45,7 @@ class Entry:
 
 @dataclass
 class Listing:
-    """The inputs in order, with `warnings` about the files in their folders that were skipped."""
+    """The inputs in order, with `warnings` about skipped files and doubtful tables."""
 
     parts: list[list[Entry] | CohortRows] = field(default_factory=list)
     cohorts: list[Path] = field(default_factory=list)
@@ -111,7 +108,8 @@ class Inputs(Reading):
                     from ecgai.cli.cohort_rows import CohortRows
 
                     listing.cohorts.append(path)
-                    listing.parts.append(CohortRows(path, self))
+                    listing.parts.append(rows := CohortRows(path, self))
+                    listing.warnings += rows.warnings
                     continue
                 files = self._files(path, is_output, listing.warnings)
             except (DataError, ReadError) as error:
@@ -121,29 +119,22 @@ class Inputs(Reading):
             seen.update(entry.source for entry in listing.parts[-1])
         if self.overrides and not listing.cohorts:
             raise ConfigError("--set says how to read a cohort table, and no PATH is one")
-        for warning in listing.warnings:
-            say(f"warning: {warning}")
         return listing
 
     def _files(self, path: Path, is_output: Callable[[Path], bool], warnings: list[str]) -> list[Path]:
         from ecgai.io.folders import search_folder
 
         files, skipped = search_folder(path, is_output) if path.is_dir() else ([path], [])
+        for warning in skipped:
+            say(f"warning: {warning}")
         warnings += skipped
         return files
 
     def _is_cohort(self, path: Path) -> bool:
-        from ecgai.io.folders import may_hold_ecg
+        from ecgai.cohorts.sheet.headers import TABLE_SUFFIXES, is_cohort
 
-        is_table = path.is_file() and path.name.lower().endswith(_COHORT_SUFFIXES)
-        if is_table and self.overrides:
-            return True
-        # A look at the file first spares a command on ECG files the import of pandas.
-        if not ((is_table and not may_hold_ecg(path)) or os.path.isfile(path / "store.json")):
-            return False
-        from ecgai.datasets.adapters import is_cohort
-
-        return is_cohort(path)
+        # Whoever says how to read a table has one, whatever its headers are.
+        return is_cohort(path) or bool(self.overrides and path.name.lower().endswith(TABLE_SUFFIXES))
 
 
 def cause_of(error: Exception, source: Path | str) -> str:

@@ -41,6 +41,11 @@ class CohortRow:
     def ids(self) -> Result:
         return {key: self.cells.get(key) for key in ("patient", "record")}
 
+    @property
+    def title(self) -> str:
+        record = f"ECG {self.cells['record']}"
+        return f"Patient {self.cells['patient']}, {record}" if "patient" in self.cells else record
+
     def open(self, source: str, file: Path | None, given: Reading) -> tuple[ECG | Recording, list[str]]:
         """Return the ECG, with the row's age and sex where its file has none, and any doubts."""
         try:
@@ -81,6 +86,7 @@ class CohortRows:
         self._path = path
         # A cluster's workers are in another folder.
         self._cohort = open_cohort(path.absolute() if path.is_dir() else path, options, outcomes=False)
+        self.warnings = self._cohort.warnings
         stated = options.model_dump(include={option.name for option in fields(Reading)}) if options else {}
         self._reading = {name: value for name, value in stated.items() if name not in inputs.given}
 
@@ -94,7 +100,9 @@ class CohortRows:
                 yield self._entry({key: value for key, value in row.items() if pd.notna(value) is not False})
 
     def _entry(self, cells: Row) -> Entry:
-        place = f"row {cells['_row']}" if "_row" in cells else cells["record"]
+        # A patient's row stands for each of their ECGs, which its record then numbers.
+        is_own_place = "_row" not in cells or str(cells["record"]).startswith(f"row {cells['_row']},")
+        place = cells["record"] if is_own_place else f"row {cells['_row']}"
         source, problem = f"{self._path}, {place}", cells.get("_problem")
         row = CohortRow(cells, self._cohort.read, self._reading, self._cohort.origin.simulated)
         file = Path(cells["_path"]) if "_path" in cells else None

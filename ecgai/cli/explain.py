@@ -11,7 +11,7 @@ import typer
 from ecgai.cli.batch import Reading
 from ecgai.cli.options import Overwrite, Weights, with_option_groups
 from ecgai.cli.output import report_problems
-from ecgai.cli.predict import DEFAULT_WEIGHTS, score_lines
+from ecgai.cli.predict import DEFAULT_WEIGHTS, score_line
 from ecgai.errors import ConfigError
 from ecgai.files import atomic, remove_drafts
 from ecgai.replacing import holding, require_replaceable
@@ -49,7 +49,7 @@ def explain(
         score, figure = explanation.score, explanation_figure(explanation)
     result = {"source": str(path), **score.as_dict()}
     report_problems(result)
-    figure.suptitle(textwrap.fill(next(score_lines(result)), 105), parse_math=False)
+    figure.suptitle(textwrap.fill(score_line(result), 105), parse_math=False)
     figure.supxlabel(f"{figure.get_supxlabel()}\nWeights: {scorer.name}. {DISCLAIMER}".strip(), fontsize=9)
     remove_drafts(out)
     with atomic(out) as draft:

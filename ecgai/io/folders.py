@@ -10,7 +10,7 @@ from itertools import filterfalse
 from pathlib import Path
 
 from ecgai.errors import ReadError
-from ecgai.io.formats import ECG_SUFFIXES, SNIFFED_BYTES, sniff
+from ecgai.io.formats import ECG_SUFFIXES, SNIFFED_BYTES, is_wfdb_annotation, sniff
 from ecgai.io.formats.wfdb_header import read_header
 from ecgai.progress import say
 
@@ -99,11 +99,12 @@ def _walk(folder: Path, visited: set[Path], skipped: list[Path]) -> Iterator[Pat
             continue
         elif suffix in ECG_SUFFIXES:
             yield entry
-        elif entry.stem in records and suffix not in _TABLE_SUFFIXES:
-            # Beside a header, a .ecg file is WFDB's annotations unless it starts as a Holter's does.
-            if suffix == ".ecg" and may_hold_ecg(entry):
+        elif suffix == ".ecg" and not _may_hold_ecg(entry):
+            if not (entry.stem in records or (entry.is_file() and is_wfdb_annotation(entry))):
                 yield entry
-        elif suffix in _SIGNAL_SUFFIXES or may_hold_ecg(entry):
+        elif entry.stem in records and suffix not in (".ecg", *_TABLE_SUFFIXES):
+            continue
+        elif suffix in _SIGNAL_SUFFIXES or _may_hold_ecg(entry):
             yield entry
         else:
             skipped.append(entry)
@@ -120,8 +121,7 @@ def _files_named_by(path: Path) -> list[str]:
     return [name for name in names if name != path.name]
 
 
-def may_hold_ecg(path: Path) -> bool:
-    """Whether a file's start looks like a recording's, even a damaged one's."""
+def _may_hold_ecg(path: Path) -> bool:
     is_table = path.suffix.lower() in _TABLE_SUFFIXES
     if not path.is_file():
         return is_table

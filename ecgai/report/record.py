@@ -38,23 +38,27 @@ def record_report(analysis: Analysis, title: str | None = None, simulated: str =
     _add_tracing(report, ecg, analysis.segmentation, analysis.excerpt_start_s)
     if analysis.rhythm:
         add_rhythm_section(report, source, analysis.rhythm)
+    if analysis.scores:
+        _add_statements(report, analysis.scores)
+        _add_scores(report, analysis.scores)
     if analysis.profile is not None:
         _add_profile(report, analysis.profile)
-    if analysis.scores:
-        _add_scores(report, analysis.scores)
     report.text(f"Weights: {', '.join(analysis.weights.values())}.")
     return report
 
 
 def _add_intervals(report: Report, ecg: ECG, segmentation: Segmentation) -> None:
-    report.heading("Intervals")
-    table = pd.DataFrame({"Measure": [f"{name}, {unit}" for name, unit in INTERVALS.values()]})
-    table["ecgai"] = np.array([segmentation.intervals[key] for key in INTERVALS], float)
+    report.heading("Intervals and axes")
+    measured = {"ecgai": segmentation.intervals}
     if INTERVALS.keys() & ecg.measurements:
-        table["Cart"] = [float(ecg.measurements.get(key, np.nan)) for key in INTERVALS]
+        measured["Cart"] = dict(ecg.measurements)
+    columns = {
+        f"{name}, {unit}": np.array([values.get(key) for values in measured.values()], float)
+        for key, (name, unit) in INTERVALS.items()
+    }
     beats = len(segmentation.typical_beats)
-    caption = f"The rate is the mean over all beats; the rest are medians over {beats} typical beats."
-    report.table("intervals", table, caption, 0)
+    caption = f"The rate is the mean over all beats; the rest are measured on {beats} typical beats."
+    report.table("intervals", pd.DataFrame({"By": list(measured), **columns}), caption, 0)
     if ecg.statements:
         report.text("The file's own statements:")
         report.bullets(ecg.statements)
@@ -82,18 +86,47 @@ def _add_profile(report: Report, profile: pd.Series) -> None:
         report.drawing("profile", average_beats(voltages), caption)
 
 
+def _add_statements(report: Report, scores: Mapping[str, Score]) -> None:
+    readers = {name: result for name, result in scores.items() if len(result.outputs) > 1}
+    if not readers:
+        return
+    report.heading("Likely statements")
+    likely = {name: {one.code: one for one in result.likely} for name, result in readers.items()}
+    found = {code: one for statements in likely.values() for code, one in statements.items()}
+    if not found:
+        report.text("No statement reaches its threshold.")
+        return
+    # Those on which the weights agree come first.
+    codes = sorted(found, key=lambda code: -sum(code in statements for statements in likely.values()))
+    table = {"Statement": [found[code].title + " (rare)" * found[code].rare for code in codes], "Code": codes}
+    for name, statements in likely.items():
+        cells = {code: _against(one.score, one.threshold) for code, one in statements.items()}
+        table[name] = [cells.get(code, "–") for code in codes]
+    caption = "A statement is listed where its score reaches the threshold that was set on validation data."
+    if any(one.rare for one in found.values()):
+        caption += " “Rare” means that the weights saw few such ECGs, so trust that statement less."
+    report.table("statements", pd.DataFrame(table), caption)
+
+
 def _add_scores(report: Report, scores: Mapping[str, Score]) -> None:
     report.heading("Scores and estimates")
-    rows = [(name, result.outcome, *_reading(result)) for name, result in scores.items()]
+    rows = []
+    for name, result in scores.items():
+        if len(result.outputs) > 1:
+            estimates = result.to_frame().dropna(subset="unit").itertuples()
+            rows += [(one.title, f"{one.value:.1f} {one.unit}", name) for one in estimates]
+        elif result.unit is None:
+            rows.append((result.outcome, _against(result.score, result.threshold), name))
+        else:
+            rows.append((result.outcome, f"{result.score:.1f} {result.unit}", name))
     caption = (
         "A score ranks ECGs and is not a probability. “ecgai weights show NAME” gives a model's data, "
         "accuracy and limits, and “ecgai explain” draws what moved its result."
     )
-    report.table("scores", pd.DataFrame(rows, columns=["Weights", "Of", "Result", "Threshold"]), caption)
+    report.table("scores", pd.DataFrame(rows, columns=["Of", "Result", "Weights"]), caption)
 
 
-def _reading(result: Score) -> tuple[str, str | None]:
-    value = f"{result.score:.3f}" if result.unit is None else f"{result.score:.1f} {result.unit}"
-    if result.threshold is None:
-        return value, None
-    return value, f"{'below' if result.score < result.threshold else 'at or above'} {result.threshold:.3f}"
+def _against(score: float, threshold: float | None) -> str:
+    if threshold is None:
+        return f"{score:.3f}"
+    return f"{score:.3f}, {'below' if score < threshold else 'at or above'} {threshold:.3f}"

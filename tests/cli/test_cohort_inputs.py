@@ -73,7 +73,7 @@ def test_analyze_titles_its_pages_by_patient_and_record(ecgai_cli, cohort, tmp_p
     assert summary["patient"].tolist() == PATIENTS
     assert pd.read_excel(tmp_path / "profiles.xlsx")["record"].tolist() == ["r1", "r4"]
     page = (tmp_path / summary["report"][0]).read_text(encoding="utf-8")
-    assert "Patient 007, record r1" in page
+    assert "Patient 007, ECG r1" in page
     assert "age 71 · sex F" in page
     assert "Zimmer" not in page + summary["report"][0]
 
