@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ecgai.ecg import ECG
     from ecgai.io import open_recording, read
     from ecgai.report.record import write_report
+    from ecgai.signal.quality.check import check_quality
     from ecgai.signal.quality.electrodes import reverse_electrodes
     from ecgai.studies.results import reproduce
 
@@ -27,6 +28,7 @@ _HOMES = {
     "ECG": "ecg",
     "HMMRefiner": "analysis.refiner",
     "analyze": "analysis.everything",
+    "check_quality": "signal.quality.check",
     "classify_rhythm": "analysis.rhythm.classifier",
     "load_weights": "analysis.weights",
     "open_recording": "io",
@@ -45,6 +47,7 @@ __all__ = [
     "HMMRefiner",
     "__version__",
     "analyze",
+    "check_quality",
     "classify_rhythm",
     "load_weights",
     "models",

@@ -18,6 +18,7 @@ from ecgai.cli import (
     info,
     predict,
     profile,
+    quality,
     reproduce,
     rhythm,
     segment,
@@ -38,6 +39,7 @@ app = typer.Typer(
 for command in (
     analyze.analyze,
     info.info,
+    quality.quality,
     segment.segment,
     rhythm.rhythm,
     predict.predict,
