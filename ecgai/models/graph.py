@@ -92,7 +92,7 @@ class Graph(Settings):
             if found and (len(layer.inputs) > 1 or layer.kind not in IN_A_DENSE_HEAD):
                 break
             layer = self.layer(layer.inputs[0])
-        return found or self.outputs[0]
+        return self.outputs[0] if found in (None, *self.inputs) else str(found)
 
     @property
     def input_shapes(self) -> dict[str, tuple[int | None, ...]]:

@@ -65,7 +65,7 @@ class Runtime:
         session = self._session(tuple(dict.fromkeys(layers)), shapes)
 
         def run(rows: slice) -> list[NDArray[np.float32]]:
-            return session.run(layers, {name: array[rows] for name, array in inputs.items()})
+            return session.run(layers, {name: _laid_out(array[rows]) for name, array in inputs.items()})
 
         records = len(inputs[self._graph.inputs[0]])
         passes = min(round(sum(array.size for array in inputs.values()) / _VALUES_PER_PASS), records)
@@ -81,7 +81,7 @@ class Runtime:
             given = dict(zip(self._shapes, given if is_list else [given], strict=False))
         inputs = {}
         for name, shape in self._shapes.items():
-            inputs[name] = array = np.ascontiguousarray(given.get(name, ()), np.float32)
+            inputs[name] = array = np.asarray(given.get(name, ()), np.float32)
             sizes = zip(shape, array.shape[1:], strict=False)
             if array.ndim != len(shape) + 1 or any(wanted not in (None, size) for wanted, size in sizes):
                 found = array.shape if name in given else "absent"
@@ -112,6 +112,10 @@ def open_session(model: bytes) -> Any:
     # Errors only: it would list the weights that a session for features leaves unused.
     options.log_severity_level = 3
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+
+
+def _laid_out(array: NDArray) -> NDArray:
+    return np.ascontiguousarray(array.transpose(0, 2, 1)[:, :, None] if array.ndim == 3 else array)
 
 
 def _joined(outputs: list[NDArray[np.float32]]) -> NDArray[np.float32]:

@@ -25,6 +25,8 @@ TRANSLATIONS: dict[str, Translation] = {
 class Translated:
     """A network's program. `shapes` may fix sizes of its inputs that the graph leaves free.
 
+    Unless it is `portable`, it takes signals in the planar layout: NumPy transposes them more quickly.
+
     Raises
     ------
     BundleError
@@ -40,7 +42,8 @@ class Translated:
     ) -> None:
         self._graph, self._program = graph, Program(arrays, portable)
         self.values = {
-            name: Value(name, (None, *shape)) for name, shape in (shapes or graph.input_shapes).items()
+            name: Value(name, (None, *shape), is_planar=len(shape) == 2 and not portable)
+            for name, shape in (shapes or graph.input_shapes).items()
         }
         for layer in graph.layers:
             if layer.kind == "InputLayer":
@@ -58,20 +61,23 @@ class Translated:
     ) -> bytes:
         """Return the ONNX model that gives these layers' outputs. Call it once."""
         program = self._program
-        for name in set(outputs) - set(self._graph.inputs):
+        for name in outputs:
             program.node("Identity", program.plain(self.values[name]), output=name)
         body = protobuf.graph(
             self._graph.name,
             program.nodes,
             program.constants,
-            [self._port(name, ("batch", "samples", "leads")) for name in self._graph.inputs],
+            [
+                self._port(name, ("batch", "samples", "leads"), self.values[name].is_planar)
+                for name in self._graph.inputs
+            ],
             [self._port(name, ("batch", "steps")) for name in outputs],
         )
         return protobuf.model(body, description, metadata or {})
 
-    def _port(self, name: str, free_names: tuple[str, ...]) -> bytes:
+    def _port(self, name: str, free_names: tuple[str, ...], is_planar: bool = False) -> bytes:
         axes = dict(enumerate(free_names))
-        shape = self.values[name].shape
-        return protobuf.port(
-            name, [size or axes.get(axis, f"{name}_{axis}") for axis, size in enumerate(shape)]
-        )
+        sizes = [
+            size or axes.get(axis, f"{name}_{axis}") for axis, size in enumerate(self.values[name].shape)
+        ]
+        return protobuf.port(name, [sizes[0], sizes[2], 1, sizes[1]] if is_planar else sizes)
