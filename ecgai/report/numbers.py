@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -34,10 +35,27 @@ def in_words(value: float, low: float, high: float, digits: int = 3, unit: str =
     return f"{value_text} {unit}".strip() + interval
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], word: str = "and") -> str:
     *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def p_value(p: float) -> str:
     return "–" if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def estimate(row: Mapping[Any, Any] | pd.Series, metric: str) -> tuple[float, float, float]:
+    return row[metric], row[f"{metric}_low"], row[f"{metric}_high"]
+
+
+def titled(frame: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:
+    """Return these columns under their titles, each with its interval as `Report.table` takes it.
+
+    A share whose title ends in "(%)" becomes a percentage.
+    """
+    columns = {}
+    for key, title in titles.items():
+        for end in ("", "_low", "_high") if f"{key}_low" in frame else ("",):
+            values = frame[key + end]
+            columns[title + end.replace("_", " ")] = 100 * values if title.endswith("(%)") else values
+    return pd.DataFrame(columns)

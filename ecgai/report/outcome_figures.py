@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, panels
+from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, literal, panels
 
 if TYPE_CHECKING:
     from ecgai.stats.survival import SurvivalCurve
@@ -46,8 +46,8 @@ def flow_chart(first: str, removed: Sequence[str], last: str, ends: Sequence[str
     return figure
 
 
-def model_bars(groups: Mapping[str, Mapping[str, Sequence[float]]], label: str, floor: float) -> Figure:
-    """Draw a panel per group and a bar per model. Each model has M0's value, then those of the folds.
+def model_bars(groups: Mapping[str, Mapping[str, NDArray]], label: str, floor: float) -> Figure:
+    """Draw a panel per group and a bar per model. Each has rows of (value, low, high): M0's, then the folds'.
 
     As in the paper, the bar is the folds' mean, a cross is a fold and the dot is M0.
     """
@@ -57,13 +57,14 @@ def model_bars(groups: Mapping[str, Mapping[str, Sequence[float]]], label: str, 
     )
     lowest = floor
     for panel, (title, models) in zip(axes, groups.items(), strict=True):
-        for row, (name, (main, *folds)) in enumerate(models.items()):
-            folds = [value for value in folds if np.isfinite(value)]
+        for row, (name, values) in enumerate(models.items()):
+            (main, low, high), folds = values[0], [value for value in values[1:, 0] if np.isfinite(value)]
             colour = _FAMILY_COLOURS.get(name.partition(":")[0], GREY)
-            panel.barh(row, np.mean(folds) if folds else main, color=colour, alpha=0.8)
+            panel.barh(row, np.mean(folds) if folds else main, color=colour, alpha=0.6)
             panel.plot(folds, [row] * len(folds), "x", color=RED, markersize=5)
+            panel.plot([low, high], [row, row], color=INK, linewidth=1)
             panel.plot(main, row, "o", color=INK, markersize=4)
-            lowest = np.nanmin([lowest, main, *folds])
+            lowest = np.nanmin([lowest, low, main, *folds])
         panel.set_yticks(range(len(models)), list(models))
         panel.set_title(title, fontsize=10, loc="left")
         panel.set(xlabel=label, ylim=(count - 0.4, -0.6))
@@ -76,7 +77,7 @@ def roc_curves(curves: Mapping[str, tuple[NDArray, NDArray, tuple[float, float]]
     figure, (panel,) = panels(1, 1, (4.8, 4.4))
     panel.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     for colour, (name, (false_positive, sensitivity, point)) in zip(_COLOURS, curves.items(), strict=False):
-        panel.plot(false_positive, sensitivity, color=colour, label=name)
+        panel.plot(false_positive, sensitivity, color=colour, label=f"{name.capitalize()} ECGs")
         panel.plot(*point, "o", color=colour, markerfacecolor="white", markeredgewidth=2)
     panel.set(xlabel="1 − specificity", ylabel="Sensitivity", aspect="equal")
     panel.legend(frameon=False, loc="lower right", fontsize=9)
@@ -85,7 +86,7 @@ def roc_curves(curves: Mapping[str, tuple[NDArray, NDArray, tuple[float, float]]
 
 def survival_curves(groups: Mapping[str, Mapping[str, SurvivalCurve]], label: str) -> Figure:
     """Draw a panel per group, with each curve's 95% band, and the numbers at risk beneath."""
-    longest = max(curve.durations[-1] for curves in groups.values() for curve in curves.values())
+    longest = max(curve.durations[-1] for curves in groups.values() for curve in curves.values()) or 1
     times = np.array([time for time in MaxNLocator(5).tick_values(0, longest) if 0 <= time <= longest])
     figure, axes = panels(2, len(groups), (1.3 + 3 * len(groups), 4), sharex=True)
     axes[0].get_gridspec().set_height_ratios([5, 1])  # type: ignore[union-attr]
@@ -114,13 +115,16 @@ def survival_curves(groups: Mapping[str, Mapping[str, SurvivalCurve]], label: st
     return figure
 
 
-def calibration_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
-    """Draw curves from `ecgai.stats.calibration.calibration_curve`."""
-    figure, (panel,) = panels(1, 1, (4.8, 4.4))
-    panel.plot([0, 1], [0, 1], color=GREY, linestyle=":")
-    for colour, (name, curve) in zip((ORANGE, BLUE), curves.items(), strict=False):
-        panel.vlines(curve["predicted"], curve["low"], curve["high"], color=colour, linewidth=1)
-        panel.plot(curve["predicted"], curve["observed"], "o-", color=colour, markersize=4, label=name)
-    panel.set(xlabel="Predicted", ylabel="Observed", aspect="equal")
-    panel.legend(frameon=False, loc="upper left", fontsize=9)
+def reader_bars(readers: pd.DataFrame) -> Figure:
+    """Draw each `reader`'s accuracy `before` and `after` teaching."""
+    figure, (panel,) = panels(1, 1, (6.5, 3))
+    places = np.arange(len(readers))
+    for shift, name, colour in ((-0.2, "before", GREY), (0.2, "after", INK)):
+        panel.bar(
+            places + shift, 100 * readers[name], 0.4, color=colour, label=f"{name.capitalize()} teaching"
+        )
+    panel.axhline(50, color=RED, linestyle=":")
+    panel.set_xticks(places, list(map(literal, readers["reader"])))
+    panel.set(xlabel="Reader", ylabel="Accuracy (%)", ylim=(0, 100))
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure

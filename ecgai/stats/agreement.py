@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.stats import spearmanr
+from numpy.typing import ArrayLike, NDArray
+from scipy.stats import rankdata, spearmanr
+
+from ecgai.stats.bootstrap import NO_ESTIMATE, Estimate
+from ecgai.stats.proportions import Z_95, mean_estimate, quantile_estimate
 
 PERCENTILES = (50, 75, 95)
 
@@ -34,3 +37,40 @@ def agreement(reference: ArrayLike, estimates: ArrayLike) -> dict[str, float]:
         low, high = np.percentile(errors, [50 - level / 2, 50 + level / 2])
         found |= {f"band_{level}_low": low, f"band_{level}_high": high}
     return {key: float(value) for key, value in found.items()}
+
+
+def agreement_with_intervals(reference: ArrayLike, estimates: ArrayLike) -> dict[str, float]:
+    """Return the usual measures of agreement, each with its 95% interval, for one row per patient.
+
+    95% of the errors lie between `lower_limit` and `upper_limit`. `deviation_percent` is the median absolute
+    error as a percentage of the reference, NaN unless every reference is positive.
+    """
+    reference, estimates = np.asarray(reference, float), np.asarray(estimates, float)
+    errors = estimates - reference
+    relative = 100 * np.abs(errors) / reference if (reference > 0).all() else []
+    found = {
+        "mae": _not_negative(mean_estimate(np.abs(errors))),
+        "rmse": Estimate(*np.sqrt(_not_negative(mean_estimate(errors**2)))),
+        "mean_error": mean_estimate(errors),
+        "median_error": quantile_estimate(errors),
+        "deviation_percent": quantile_estimate(relative),
+        "lower_limit": quantile_estimate(errors, 0.025),
+        "upper_limit": quantile_estimate(errors, 0.975),
+        "pearson": _correlation(reference, estimates),
+        "spearman": _correlation(rankdata(reference), rankdata(estimates), of_ranks=True),
+    }
+    return {key: float(value) for name, one in found.items() for key, value in one.named(name).items()}
+
+
+def _not_negative(estimate: Estimate) -> Estimate:
+    return Estimate(*np.maximum(estimate, 0))
+
+
+def _correlation(first: NDArray, second: NDArray, of_ranks: bool = False) -> Estimate:
+    """The interval is Fisher's, and for ranks Bonett and Wright's (Psychometrika 2000;65:23)."""
+    if len(first) < 4 or not (np.ptp(first) and np.ptp(second)):
+        return NO_ESTIMATE
+    r = float(np.corrcoef(first, second)[0, 1])
+    reach = Z_95 * math.sqrt((1 + of_ranks * r**2 / 2) / (len(first) - 3))
+    centre = math.atanh(r * (1 - 1e-15))
+    return Estimate(r, math.tanh(centre - reach), math.tanh(centre + reach))

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.stats import norm, rankdata
 
 from ecgai.stats.bootstrap import Estimate
-
-_Z_95 = float(norm.ppf(0.975))
+from ecgai.stats.proportions import Z_95
 
 
 class Difference(NamedTuple):
@@ -37,7 +36,7 @@ def delong_auc(labels: ArrayLike, scores: ArrayLike, patients: ArrayLike | None 
     """
     truth = np.asarray(labels, bool)
     area, error = _mean_and_error(truth, _placements(truth, scores), patients)
-    low, high = np.clip([area - _Z_95 * error, area + _Z_95 * error], 0, 1)
+    low, high = np.clip([area - Z_95 * error, area + Z_95 * error], 0, 1)
     return Estimate(area, float(low), float(high))
 
 
@@ -48,7 +47,7 @@ def delong_difference(
     truth = np.asarray(labels, bool)
     gap, error = _mean_and_error(truth, _placements(truth, scores) - _placements(truth, other), patients)
     p = float(gap == 0) if error == 0 else float(2 * norm.sf(abs(gap) / error))
-    return Difference(gap, gap - _Z_95 * error, gap + _Z_95 * error, p)
+    return Difference(gap, gap - Z_95 * error, gap + Z_95 * error, p)
 
 
 def _placements(truth: NDArray, scores: ArrayLike) -> NDArray:

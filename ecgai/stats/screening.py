@@ -9,6 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import precision_recall_curve
 
+from ecgai.stats.bootstrap import NO_ESTIMATE, Estimate
+from ecgai.stats.proportions import wilson
+
 
 def f_scores(labels: ArrayLike, scores: ArrayLike, beta: float) -> pd.Series:
     """Return the F score at each distinct score, in rising order. It is empty without an event."""
@@ -38,6 +41,9 @@ def share_flagged(scores: ArrayLike, thresholds: ArrayLike) -> NDArray:
     return (len(ranked) - np.searchsorted(ranked, thresholds)) / (len(ranked) or math.nan)
 
 
-def number_needed_to_screen(flagged: int, found: int) -> float:
+def number_needed_to_screen(flagged: int, found: int) -> Estimate:
     """Return how many are flagged for each one found, or NaN if none is."""
-    return flagged / found if found else math.nan
+    if not found:
+        return NO_ESTIMATE
+    share = wilson(found, flagged)
+    return Estimate(flagged / found, 1 / share.high, 1 / share.low)

@@ -20,6 +20,13 @@ class SurvivalCurve:
     median: float
     durations: NDArray
 
+    @property
+    def median_estimate(self) -> tuple[float, float, float]:
+        """The median, and the times at which the band's two edges fall to a half."""
+        times = (self.steps["time"][self.steps[edge] <= 0.5] for edge in ("low", "high"))
+        low, high = (float(min(reached, default=np.inf)) for reached in times)
+        return self.median, low, high
+
     def at_risk(self, times: ArrayLike) -> NDArray:
         """Return how many are still followed at each of `times`."""
         return len(self.durations) - np.searchsorted(self.durations, times)

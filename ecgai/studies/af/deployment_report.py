@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecgai.report import af_figures as figures
 from ecgai.report.document import Report
-from ecgai.report.numbers import intervals
+from ecgai.report.numbers import intervals, titled
 from ecgai.studies.af import paper
 from ecgai.studies.af.deployment import Screened
 from ecgai.studies.af.screening import AF_FROM_STROKE_DAYS, ALL_STROKES, BETAS, STROKE_YEARS, UNTREATED
@@ -31,7 +31,7 @@ _DIGITS = dict.fromkeys(_AF_COLUMNS.values(), 1)
 def deployment_sections(report: Report, screened: Screened, with_paper: bool) -> None:
     metrics = screened.metrics
     _design(report, metrics, with_paper)
-    report.heading("Thresholds (Supplementary Figure 6)")
+    report.heading("Thresholds for screening (the paper's Supplementary Figure 6)")
     thresholds = metrics["thresholds"]
     chosen = thresholds.loc[0, list(BETAS)].to_dict()
     caption = "F scores on each validation patient's highest-risk ECG. The dots are the thresholds."
@@ -76,7 +76,7 @@ def _design(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
 
 def _yield(report: Report, screened: Screened, with_paper: bool) -> None:
     metrics = screened.metrics
-    report.heading("What screening finds (Table 1, Figure 4)")
+    report.heading("What screening finds (the paper's Table 1 and Figure 4)")
     caption = (
         "Counts are of patients, and any strokes are those that are potentially preventable. NNS is the "
         "number flagged for each one found. Those whose follow-up is too "
@@ -118,6 +118,15 @@ def _strokes(report: Report, metrics: dict[str, Any]) -> None:
         f"within that time, which are potentially preventable. {metrics['followed_three_years']:.0%} of the "
         "patients were followed for 3 years; strokes after follow-up ends are missed."
     )
+    rows = strokes[(strokes["thresholds"] == "overall") & (strokes["group"] == ALL_STROKES)]
+    columns = {
+        "method": "Threshold",
+        "years": "Years",
+        "strokes": "AF-related strokes",
+        "preventable": "Flagged before",
+    }
+    table = titled(rows, columns | {"share": "Share (%)", "nns": "NNS for one stroke"})
+    report.table("strokes", table, "The strokes of Table 1, with 95% intervals.", 0)
     if UNTREATED not in set(strokes["group"]):
         return
     table = _table_1(metrics, "overall", UNTREATED)[["Threshold", "Flagged", *_STROKE_COLUMNS.values()]]
@@ -128,14 +137,13 @@ def _strokes(report: Report, metrics: dict[str, Any]) -> None:
 
 
 def _ages(report: Report, screened: Screened) -> None:
-    report.heading("By age (Supplementary Figure 3)")
+    report.heading("Screening by age (the paper's Supplementary Figure 3)")
     caption = "Table 1 with each age band's own thresholds."
     report.table("table-1-by-age", _table_1(screened.metrics, "by age"), caption, _DIGITS)
     titles = {"af": "New AF", "af_share": "New AF (%)", "strokes": "AF-related strokes in 3 y"}
     counts = screened.metrics["incidence_by_age"]
-    table = counts.assign(af_share=100 * counts["af_share"]).rename(
-        columns=lambda key: titles.get(key, key.capitalize())
-    )
+    columns = {"ages": "Ages", "patients": "Patients"} | titles
+    table = titled(counts, {key: title for key, title in columns.items() if key in counts})
     report.table("incidence-by-age", table, "Screened patients, by the age at their highest-risk ECG.", 1)
     shares = screened.cumulative_by_age.set_index("below_age").dropna(axis=1).rename(columns=titles)
     report.figure(
@@ -145,9 +153,7 @@ def _ages(report: Report, screened: Screened) -> None:
 
 def _table_1(metrics: dict[str, Any], thresholds: str, group: str = ALL_STROKES) -> pd.DataFrame:
     found = metrics["af"][metrics["af"]["thresholds"] == thresholds]
-    table = pd.DataFrame(
-        {title: found[key] * 100 if "%" in title else found[key] for key, title in _AF_COLUMNS.items()}
-    )
+    table = titled(found, _AF_COLUMNS)
     if (strokes := metrics.get("strokes")) is not None:
         strokes = strokes[(strokes["thresholds"] == thresholds) & (strokes["group"] == group)]
         for years, title in _STROKE_COLUMNS.items():

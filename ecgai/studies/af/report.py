@@ -21,14 +21,11 @@ from ecgai.studies.outcomes.evaluation import FEWEST
 from ecgai.studies.outcomes.fitting import Fitted
 from ecgai.studies.outcomes.selection import Selection
 from ecgai.studies.outcomes.splits import Split
+from ecgai.studies.validation import result_sections
+from ecgai.studies.validation.survival_section import RISK_GROUPS, Wording, survival_section
 
-_SURVIVAL = main_model_sections.SurvivalWording(
-    heading="Time free of AF (Figure 3B)",
-    axis="Free of AF",
-    groups={False: "Low risk", True: "High risk"},
-    caption="Cox models of high against low risk, over all of follow-up and unadjusted; for the folds, the "
-    "mean and range. Death censors. A dash stands where a group has no AF.",
-)
+_SURVIVAL = Wording("new AF", "Free of AF", RISK_GROUPS, "(the paper's Figure 3B)")
+_NETWORK = "a three-branch inception network"
 
 
 def build_report(
@@ -42,26 +39,25 @@ def build_report(
 ) -> Report:
     metrics, with_paper = results.metrics, main_model_sections.is_like_the_paper(config, origin)
     title = f"Scoring the 12-lead ECG for {config.outcome.title}"
-    report = main_model_sections.opening(title, paper.DOI, config, origin, metrics, TITLES[fitted.main])
-    report.bullets([*_reductions(config), *metrics["notes"]])
-    main_model_sections.checks_section(report, metrics)
-    sections.cohort_section(report, origin, selection, splits)
+    found, main = results.assessment, splits[0]
+    account = main_model_sections.account_of(config, origin, selection, main, TITLES, metrics, "validation")
+    report = main_model_sections.opening(title, paper.DOI, config.name, account, main)
     _models(report, metrics, with_paper)
+    main_model_sections.checks_section(report, account)
+    result_sections.operating_point(report, account, found, "(the paper's Figure 3A)")
+    main_model_sections.calibration_section(report, account, found)
+    result_sections.subgroups(report, account)
+    result_sections.clinical_context(report, account, "", {})
+    if found.survival:
+        survival_section(report, account, found.survival, _SURVIVAL, paper.HAZARD_RATIO if with_paper else {})
     if "with_charge_af" in metrics:
         _charge_af(report, metrics["with_charge_af"], with_paper)
     if "by_onset" in metrics:
         _onset(report, metrics["by_onset"], with_paper)
-    report.heading("Operating point (Figure 3A)")
-    main_model_sections.operating_point(report, metrics, results.roc, "validation")
-    if results.survival:
-        papers = paper.HAZARD_RATIO if with_paper else {}
-        main_model_sections.survival_section(
-            report, results.survival, metrics["hazard_ratios"], _SURVIVAL, papers
-        )
     if screened:
         deployment_sections(report, screened, with_paper)
-    main_model_sections.training_section(report, fitted.networks[fitted.main].trained)
-    report.attach("discrimination", metrics["discrimination"])
+    result_sections.predicted_groups(report, found.predicted_groups)
+    main_model_sections.closing(report, config, account, splits, fitted, _NETWORK, _reductions(config))
     return report
 
 
@@ -81,19 +77,16 @@ def _reductions(config: Config) -> list[str]:
 def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     found = metrics["discrimination"]
     titles = {model: TITLES[model] for model in found["model"].unique() if model != CHARGE_AF}
-    report.heading("Models (Figure 2)")
+    report.heading("Main result (the paper's Figure 2)")
     drawn = {model: title for model, title in titles.items() if model != "true_risk"}
-    sections.bar_figures(report, "models", found, drawn, "Each model")
     table = sections.model_table(found, titles)
     if with_paper:
         table["Paper's AUC, AUPRC"] = [
             paper.MODELS.get(model) if subset == "all" else None for model, subset in table.index
         ]
-    caption = (
-        "M0 on the test set, and the mean ± SD (number) of the folds. A subset with under "
-        f"{FEWEST} of either outcome is left out."
-    )
+    caption = sections.model_caption(found)
     report.table("models", table, caption + (" The paper's cohort is another." if with_paper else ""))
+    sections.bar_figures(report, "models", found, drawn, "Each model")
 
     by_auc, by_auprc = (
         sections.difference_table(metrics[key], TITLES) for key in ("differences", "auprc_differences")
@@ -109,7 +102,7 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     table["Mean ± SD"] = [f"{mean:.3f} ± {sd:.3f}" for mean, sd in redraws[["mean", "std"]].to_numpy()]
     if with_paper:
         table["Paper's"] = [
-            paper.REDRAWS[model, metric] for model, metric in redraws[["model", "metric"]].to_numpy()
+            paper.REDRAWS.get((model, metric)) for model, metric in redraws[["model", "metric"]].to_numpy()
         ]
     report.table(
         "redraws", table, f"M0, with each test patient's ECG drawn {redraws['draws'][0]} times over."
@@ -117,7 +110,7 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
 
 
 def _charge_af(report: Report, found: pd.DataFrame, with_paper: bool) -> None:
-    report.heading("Against CHARGE-AF (Supplementary Figure 4)")
+    report.heading("Against CHARGE-AF (the paper's Supplementary Figure 4)")
     found = found[found["subset"] == "all"]
     titles = {model: TITLES[model] for model in found["model"].unique() if model != "true_risk"}
     sections.bar_figures(report, "charge-af", found, titles, "On the patients with CHARGE-AF's inputs")
@@ -130,7 +123,7 @@ def _charge_af(report: Report, found: pd.DataFrame, with_paper: bool) -> None:
 
 
 def _onset(report: Report, found: pd.DataFrame, with_paper: bool) -> None:
-    report.heading("By time to onset (Supplementary Figure 5)")
+    report.heading("By time to onset (the paper's Supplementary Figure 5)")
     by_month = found.dropna(subset="months").groupby("model", sort=False)
     caption = "M0's AUC with its 95% band, when AF that came sooner than this is left out."
     report.figure("onset", onset_curves({TITLES[str(model)]: rows for model, rows in by_month}), caption)

@@ -6,13 +6,14 @@ Each frame of `ecgs` has all the ECGs of some patients, with their `label` and `
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
 
 from ecgai.cohorts.cohort import DAYS_PER_YEAR
 from ecgai.stats.classification import Counts
+from ecgai.stats.proportions import wilson
 from ecgai.stats.screening import (
     best_f_threshold,
     number_needed_to_screen,
@@ -20,6 +21,7 @@ from ecgai.stats.screening import (
     top_share_threshold,
 )
 from ecgai.studies.outcomes.evaluation import has_enough
+from ecgai.studies.validation.subgroups import age_band
 
 TOP, BETAS = "Top 1%", {"F0.5": 0.5, "F1": 1.0, "F2": 2.0}
 STROKE_YEARS = (1, 2, 3)
@@ -31,12 +33,6 @@ ALL_AGES, ALL_STROKES, UNTREATED = "all", "all", "not anticoagulated"
 def highest_risk(ecgs: pd.DataFrame) -> pd.DataFrame:
     """Return each patient's ECG with the highest score."""
     return ecgs.loc[ecgs.groupby("patient")["score"].idxmax()].sort_index()
-
-
-def age_band(ages: pd.Series, starts: Sequence[int]) -> pd.Series:
-    between = [f"{start}–{following - 1}" for start, following in pairwise(starts)]
-    names = [f"under {starts[0]}", *between, f"{starts[-1]} and over"]
-    return pd.cut(ages, [-np.inf, *starts, np.inf], right=False, labels=names)
 
 
 def thresholds(validation: pd.DataFrame, bands: Sequence[int]) -> pd.DataFrame:
@@ -70,17 +66,15 @@ def af_yield(ecgs: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
     cases, rows = highest_risk(ecgs), []
     for method, calls in flagged.items():
         counts = Counts.of(cases["label"], cases["patient"].isin(ecgs["patient"][calls]))
-        number = counts.true_positive + counts.false_positive
+        hits, false_alarms, misses, rejections = astuple(counts)
+        number = hits + false_alarms
         rows.append(
-            {
-                "method": method,
-                "flagged": number,
-                "flagged_share": number / len(cases),
-                "ppv": counts.precision,
-                "nns": number_needed_to_screen(number, counts.true_positive),
-                "sensitivity": counts.sensitivity,
-                "specificity": counts.specificity,
-            }
+            {"method": method, "flagged": number}
+            | wilson(number, len(cases)).named("flagged_share")
+            | wilson(hits, number).named("ppv")
+            | number_needed_to_screen(number, hits).named("nns")
+            | wilson(hits, hits + misses).named("sensitivity")
+            | wilson(rejections, rejections + false_alarms).named("specificity")
         )
     return pd.DataFrame(rows)
 
@@ -107,9 +101,18 @@ def stroke_yield(ecgs: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
             strokes = patients[in_time].nunique()
             for method, calls in flagged.items():
                 found = patients[in_time & calls].nunique()
-                nns = number_needed_to_screen(patients[calls].nunique(), found)
-                rows.append((method, group, years, strokes, found, found / (strokes or np.nan), nns))
-    return pd.DataFrame(rows, columns=["method", "group", "years", "strokes", "preventable", "share", "nns"])
+                rows.append(
+                    {
+                        "method": method,
+                        "group": group,
+                        "years": years,
+                        "strokes": strokes,
+                        "preventable": found,
+                    }
+                    | wilson(found, strokes).named("share")
+                    | number_needed_to_screen(patients[calls].nunique(), found).named("nns")
+                )
+    return pd.DataFrame(rows)
 
 
 def yield_curves(ecgs: pd.DataFrame) -> pd.DataFrame:
@@ -133,6 +136,8 @@ def incidence_by_age(ecgs: pd.DataFrame, bands: Sequence[int]) -> pd.DataFrame:
     counts = groups.sum()
     counts.insert(0, "patients", groups.size())
     counts.insert(2, "af_share", groups["af"].mean())
+    shares = [wilson(af, patients) for af, patients in counts[["af", "patients"]].to_numpy()]
+    counts[["af_share_low", "af_share_high"]] = [share[1:] for share in shares]
     return counts.reset_index().astype({"ages": str})
 
 

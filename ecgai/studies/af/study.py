@@ -20,6 +20,7 @@ from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.selection import select
 from ecgai.studies.af.timeline import DEPLOYMENT, Timeline, plan_timeline
 from ecgai.studies.outcomes import fall_back
+from ecgai.studies.outcomes.at_risk import with_at_risk
 from ecgai.studies.outcomes.preflight import FEW_EVENTS, announce, few_events, starting_bundle, with_history
 from ecgai.studies.outcomes.selection import Selection, flag
 from ecgai.studies.outcomes.splits import Split, membership, paper_splits
@@ -58,7 +59,7 @@ def run_study(config: Config, data: Path | None, run: Run) -> None:
             selection = select(store, config.outcome, config.min_age)
             table = selection.table
             config, about_size = fall_back.for_size(config, len(table))
-            splits = paper_splits(table, config.split, config.seed)
+            splits = with_at_risk(paper_splits(table, config.split, config.seed), selection, config.seed)
             timeline = plan_timeline(table, splits[0], config, store.origin.name)
             store, about_start = with_history(replace(store, folder=folder), start)
             run.begin(membership(table, [*splits, timeline.split] if timeline else splits))
@@ -119,7 +120,7 @@ def _train_and_report(config: Config, cohort: _Checked, start: Bundle | None, ru
         predictions = pd.concat([predictions, rows], ignore_index=True)
 
     say("Evaluating")
-    results = evaluate(config, table, splits, fitted)
+    results = evaluate(config, selection, splits, fitted)
     metrics = results.metrics
     metrics |= {DEPLOYMENT: screened.metrics} if screened else {}
     metrics |= {"warnings": cohort.warnings + fitted.warnings, "notes": fitted.notes}

@@ -14,6 +14,7 @@ from ecgai.studies.outcomes.splits import Split, make_split
 
 DEPLOYMENT = "deployment"
 _SHARE_BEFORE = 0.6
+_SHARE_LAST_SEEN = 0.95
 #: To hide who they are, these sets move each patient's dates by a random amount.
 _SHIFTED_SETS = ("MIMIC-IV-ECG", "PTB-XL")
 #: MIMIC's dates start here, so a table that was made from it is known too.
@@ -67,7 +68,7 @@ def split_in_time(table: pd.DataFrame, settings: Deployment, config: Config) -> 
     horizon = pd.Timedelta(days=config.outcome.horizon_days)
     cut_off = pd.Timestamp(settings.cut_off or day.quantile(_SHARE_BEFORE)).normalize()
     # Of ECGs later than this, only those soon followed by AF would have a label.
-    last_labelled = (day + table["af_follow_up_days"] * pd.Timedelta(days=1)).max() - horizon
+    last_labelled = _end_of_records(table) - horizon
     end = pd.Timestamp(settings.end or min(last_labelled, day.max())).normalize()
 
     # Keeping just the early AF of the last year would fill that year with cases, so all of it goes.
@@ -96,6 +97,12 @@ def split_in_time(table: pd.DataFrame, settings: Deployment, config: Config) -> 
             "raise the deployment study's PPV. Set deployment.end no later than that."
         )
     return Timeline(split, cut_off.date(), end.date(), counts, warnings)
+
+
+def _end_of_records(table: pd.DataFrame) -> pd.Timestamp:
+    """Return the day by which nearly all patients were last seen. A few stray late visits do not move it."""
+    last_seen = table["time"].dt.normalize() + table["af_follow_up_days"] * pd.Timedelta(days=1)
+    return last_seen.groupby(table["patient"]).max().quantile(_SHARE_LAST_SEEN, interpolation="lower")
 
 
 def _require_true_dates(table: pd.DataFrame, settings: Deployment, name: str) -> None:

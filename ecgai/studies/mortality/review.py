@@ -20,6 +20,7 @@ from ecgai.report.document import Report
 from ecgai.report.tracing import ecg_paper
 from ecgai.signal.layout import FS
 from ecgai.stats.matching import matched_pairs
+from ecgai.stats.proportions import wilson
 
 MATCH_YEARS = 3
 _SIDES = ("A", "B")
@@ -88,6 +89,9 @@ def score_survey(folder: Path) -> dict[str, Any]:
     if len(answers):
         right = answers[["before", "after"]].eq(answers["pair"].map(truth), axis=0).groupby(answers["reader"])
         readers = right.mean().assign(answered=right.size())
+        for name in ("before", "after"):
+            shares = map(wilson, right.sum()[name], readers["answered"])
+            readers[[f"{name}_low", f"{name}_high"]] = [share[1:] for share in shares]
         # With one reader, or the same change in all, the test has no spread to go by.
         is_testable = (readers["after"] - readers["before"]).round(9).nunique() > 1
         p = ttest_rel(readers["after"], readers["before"]).pvalue if is_testable else np.nan

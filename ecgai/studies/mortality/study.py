@@ -15,6 +15,7 @@ from ecgai.progress import say
 from ecgai.simulation.mortality_cohort import plant_outcomes
 from ecgai.studies.mortality.config import Config
 from ecgai.studies.outcomes import fall_back
+from ecgai.studies.outcomes.at_risk import with_at_risk
 from ecgai.studies.outcomes.preflight import announce, few_events, starting_bundle, with_history
 from ecgai.studies.outcomes.selection import Selection, select
 from ecgai.studies.outcomes.splits import MAIN, Split, membership, paper_splits, site_split
@@ -36,6 +37,7 @@ def run_study(config: Config, data: Path | None, run: Run) -> None:
         table = selection.table
         config, about_size = fall_back.for_size(config, len(table))
         splits, notes = _splits(table, config)
+        splits = with_at_risk(splits, selection, config.seed)
         store, about_start = with_history(replace(store, folder=folder), start)
         run.begin(membership(table, splits))
     warnings += about_size + about_start + few_events(table, splits[0])
@@ -63,7 +65,7 @@ def _train_and_report(
     table, origin = selection.table, store.origin
     fitted = fit_all(config, plan_models(config, table, start), store, table, splits, run)
     say("Evaluating")
-    results = evaluate(config, table, splits, fitted)
+    results = evaluate(config, selection, splits, fitted)
     metrics = results.metrics
     run_files.save_bundles(config, origin, table, splits[0], fitted, metrics["discrimination"], run)
     metrics |= _review(config, store, table.loc[splits[0].test], fitted, run, notes)

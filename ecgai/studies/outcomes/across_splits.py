@@ -1,20 +1,76 @@
-"""The statistics that are computed for each split, and the control on shuffled outcomes."""
+"""A study's scores, judged: on M0's test set in full, and on each other split in brief."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ecgai.stats.bootstrap import bootstrap
+from ecgai.stats.calibration import fit_recalibration
 from ecgai.studies.outcomes import evaluation
+from ecgai.studies.outcomes.at_risk import first_ecgs
 from ecgai.studies.outcomes.config import OutcomeExperiment
-from ecgai.studies.outcomes.fitting import Fitted
+from ecgai.studies.outcomes.selection import Selection
 from ecgai.studies.outcomes.splits import BY_SITE, MAIN, Split
+from ecgai.studies.validation.assessment import Assessment, Scored, assess
+from ecgai.studies.validation.description import describe_cohort, side_by_side
+from ecgai.studies.validation.over_time import Followed, hazard_by_group
+
+if TYPE_CHECKING:
+    from ecgai.studies.outcomes.fitting import Fitted
+
+
+def is_cross_validated(split: Split) -> bool:
+    """Whether the scores are out of fold: then every patient is tested, and none only trained on."""
+    return split.train.empty
+
+
+def assess_study(
+    config: OutcomeExperiment, selection: Selection, splits: list[Split], fitted: Fitted
+) -> Assessment:
+    """Return what both studies report of their main model."""
+    main, table, threshold = splits[0], selection.table, fitted.thresholds[MAIN, fitted.main]
+    score = fitted.scores[MAIN][fitted.main][main.test]
+    metrics: dict[str, Any] = {
+        "main_model": fitted.main,
+        "threshold": threshold,
+        "discrimination": discrimination_by_split(config, table, splits, fitted.scores),
+        "recalibration": None,
+    }
+    followed, risks = None, score.to_frame("score")
+    if selection.is_timed:
+        at_risk = fitted.at_risk[MAIN]
+        patients = selection.at_risk.loc[at_risk.index]
+        followed = Followed(
+            patients, at_risk.to_frame(fitted.main), at_risk >= threshold, config.outcome.horizon_days
+        )
+        risks = score.combine_first(at_risk).to_frame("score")
+        metrics["hazard_ratios"] = pd.concat(
+            hazard_by_group(
+                selection.at_risk.loc[scores.index], scores >= fitted.thresholds[name, fitted.main]
+            ).assign(split=name)
+            for name, scores in fitted.at_risk.items()
+        )
+    if not is_cross_validated(main):
+        validation = fitted.networks[fitted.main].scores(main.validation)
+        recalibration = fit_recalibration(table["label"][main.validation], validation)
+        risks["recalibrated"], metrics["recalibration"] = (
+            recalibration(risks["score"]),
+            recalibration._asdict(),
+        )
+        learnt, tested = table.loc[main.train.union(main.validation)], table.loc[main.held_out]
+        metrics["training_and_test"] = side_by_side(first_ecgs(learnt), first_ecgs(tested))
+    scored = Scored(table.loc[main.test], score, fitted.predicted(MAIN)[main.test], risks, followed)
+    flags = [flag for flag in config.cohort.flags if flag != config.outcome.column]
+    found = assess(scored, flags, config.bootstraps, config.seed)
+    return replace(found, metrics=metrics | found.metrics | describe_cohort(selection))
 
 
 def discrimination_by_split(
-    config: OutcomeExperiment, table: pd.DataFrame, splits: list[Split], fitted: Fitted
+    config: OutcomeExperiment, table: pd.DataFrame, splits: list[Split], scores: Mapping[str, pd.DataFrame]
 ) -> pd.DataFrame:
     """Return `evaluation.discrimination` for each split, on those of its test ECGs that are in `table`."""
     parts = []
@@ -22,23 +78,10 @@ def discrimination_by_split(
         # The folds' spread stands in for intervals, as in the papers.
         resamples = config.bootstraps if split.name in (MAIN, BY_SITE) else 0
         cases = table.loc[split.test.intersection(table.index)]
-        part = evaluation.discrimination(cases, fitted.scores[split.name], resamples, config.seed)
+        part = evaluation.discrimination(cases, scores[split.name], resamples, config.seed)
         part.insert(0, "split", split.name)
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
-
-
-def hazard_by_split(
-    table: pd.DataFrame, splits: list[Split], fitted: Fitted, days: str, event: str
-) -> pd.DataFrame:
-    """Return the hazard ratios of M0 and the folds. `days` and `event` name columns of `table`."""
-    return pd.concat(
-        evaluation.hazard_by_prediction(
-            table.loc[split.test], fitted.predicted(split.name), days, event
-        ).assign(split=split.name)
-        for split in splits
-        if split.name != BY_SITE
-    )
 
 
 def shuffled_control(config: OutcomeExperiment, fitted: Fitted) -> dict[str, Any]:

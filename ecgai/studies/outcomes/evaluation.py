@@ -10,26 +10,22 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_curve
 
 from ecgai.clinical.statements import MEASURES, PATTERNS
-from ecgai.cohorts.cohort import COMORBIDITIES, DAYS_PER_YEAR
 from ecgai.stats.bootstrap import METRICS, Metric, bootstrap
-from ecgai.stats.operating_point import operating_point
-from ecgai.stats.survival import SurvivalCurve, hazard_ratios, kaplan_meier
+from ecgai.stats.operating_point import operating_point, operating_point_with_intervals
 from ecgai.studies.outcomes.splits import one_per_patient
 
 #: With fewer of either outcome than this, a subgroup's figures are not given.
 FEWEST = 5
-_MOST_SETTINGS = 10
 #: False positive rates, sensitivities, and the operating point among them.
 Roc = tuple[NDArray, NDArray, tuple[float, float]]
 
 
 def subsets(cases: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Return all ECGs, and the normal and the abnormal ones where there are enough."""
+    """Return all ECGs, and the normal and the abnormal ones where there are enough and they are not all."""
     found = {"all": cases}
-    if "normal" in cases:
-        for name in ("normal", "abnormal"):
-            if has_enough(part := cases[cases[name].fillna(False)]):
-                found[name] = part
+    for name in ("normal", "abnormal"):
+        if name in cases and has_enough(part := cases[cases[name].fillna(False)]) and len(part) < len(cases):
+            found[name] = part
     return found
 
 
@@ -80,37 +76,6 @@ def redrawn(
     return {"draws": redraws, **pd.Series(values).agg(["mean", "std", "min", "max"]).to_dict()}
 
 
-def subgroups(cases: pd.DataFrame, scores: pd.Series, flags: Iterable[str]) -> pd.DataFrame:
-    """The paper's Table 1: AUC and average precision by setting and by comorbidity."""
-    groups = {"All": cases}
-    if "setting" in cases:
-        settings = cases["setting"].fillna("unknown").str.lower()
-        groups |= {
-            f"Setting: {name}": cases[settings == name]
-            for name in settings.value_counts().index[:_MOST_SETTINGS]
-        }
-    if known := [key for key in COMORBIDITIES if key in cases]:
-        groups |= {COMORBIDITIES[key]: cases[cases[key].fillna(False)] for key in known}
-        groups["Without the above"] = cases[(~cases[known]).fillna(False).all(axis=1)]
-    groups |= {flag: cases[cases[flag].fillna(False)] for flag in flags}
-    rows, names = [], list(subsets(cases))
-    for group, members in groups.items():
-        row = {
-            "Data": group,
-            "ECGs (%)": 100 * len(members) / len(cases),
-            "Events": int(members["label"].sum()),
-        }
-        parts = subsets(members) if has_enough(members) else {}
-        for name in names:
-            values = [np.nan, np.nan]
-            if name in parts:
-                result = bootstrap(parts[name]["label"], {"": scores[parts[name].index]}, 0)
-                values = [result.estimate("", metric).value for metric in METRICS]
-            row |= {f"AUC, {name}": values[0], f"AUPRC, {name}": values[1]}
-        rows.append(row)
-    return pd.DataFrame(rows)
-
-
 def characteristics(groups: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """The paper's Table 2, indexed by column. Shares and means are of the ECGs that have the value."""
 
@@ -125,7 +90,7 @@ def characteristics(groups: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
             "n": f"{len(cases):,}",
             "events": f"{cases['label'].sum():,}",
             "age": spread(cases["age"]),
-            "sex": share(cases["sex"] == "M"),
+            "sex": share(cases["sex"].dropna() == "M"),
             **{key: share(cases[key]) for key in PATTERNS if key in cases},
             **{key: spread(cases[key]) for key in MEASURES if key in cases},
         }
@@ -139,7 +104,7 @@ def characteristics(groups: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def operating_points(cases: pd.DataFrame, predicted: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(
-        {"subset": name, **operating_point(members["label"], predicted[members.index])}
+        {"subset": name, **operating_point_with_intervals(members["label"], predicted[members.index])}
         for name, members in subsets(cases).items()
     )
 
@@ -151,28 +116,6 @@ def roc_by_subset(cases: pd.DataFrame, scores: pd.Series, predicted: pd.Series) 
         false_positive, sensitivity, _ = roc_curve(members["label"], scores[members.index])
         curves[name] = (false_positive, sensitivity, (1 - point["specificity"], point["sensitivity"]))
     return curves
-
-
-def survival_by_prediction(
-    cases: pd.DataFrame, predicted: pd.Series, days: str, event: str
-) -> dict[str, dict[bool, SurvivalCurve]]:
-    """Return, for each subset, the curves in years of those predicted to have the event and not to."""
-    return {
-        name: {
-            bool(call): kaplan_meier(group[days] / DAYS_PER_YEAR, group[event])
-            for call, group in members.groupby(predicted[members.index])
-        }
-        for name, members in subsets(cases).items()
-    }
-
-
-def hazard_by_prediction(cases: pd.DataFrame, predicted: pd.Series, days: str, event: str) -> pd.DataFrame:
-    """Return the Cox hazard ratio of the predicted group, over all of follow-up, for each subset."""
-    fits = [
-        hazard_ratios(members[days], members[event], predicted[members.index].to_frame(name))
-        for name, members in subsets(cases).items()
-    ]
-    return pd.concat(fits).rename_axis("subset").reset_index()
 
 
 def has_enough(cases: pd.DataFrame) -> bool:

@@ -50,6 +50,10 @@ class Fitted:
 
     main: str
     scores: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: The main model's scores on each split's `at_risk`.
+    at_risk: dict[str, pd.Series] = field(default_factory=dict)
+    #: How the models were fitted, for the report, if not by training a network on each split.
+    method: str = ""
     #: M0's networks on all traces.
     networks: dict[str, Network] = field(default_factory=dict)
     #: By split and model.
@@ -92,6 +96,8 @@ def fit_all(
             if is_kept or (name == fitted.main and split.name != BY_SITE):
                 rows = split.parts[plan.threshold_from]
                 fitted.thresholds[split.name, name] = youden_threshold(labels[rows], network.scores(rows))
+            if name == fitted.main and len(split.at_risk):
+                fitted.at_risk[split.name] = network.scores(split.at_risk)
             if is_kept:
                 fitted.networks[name] = network
             keras.backend.clear_session()

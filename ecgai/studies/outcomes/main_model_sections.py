@@ -1,33 +1,36 @@
-"""The parts of a report that tell of the main model: its checks, threshold, survival curves and training."""
+"""The parts of a report that only a study has: how its models were made and checked."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ecgai.cohorts.cohort import DAYS_PER_YEAR, Origin
-from ecgai.report import outcome_figures as figures
 from ecgai.report.document import Report
-from ecgai.report.numbers import intervals, p_value, with_interval
+from ecgai.report.numbers import listed, with_interval
 from ecgai.report.style import learning_curves
+from ecgai.report.tripod import checklist
 from ecgai.settings import Settings
-from ecgai.stats.survival import SurvivalCurve
+from ecgai.studies.outcomes.across_splits import is_cross_validated
 from ecgai.studies.outcomes.config import OutcomeExperiment
-from ecgai.studies.outcomes.evaluation import Roc
-from ecgai.studies.outcomes.splits import MAIN
+from ecgai.studies.outcomes.sections import split_counts
+from ecgai.studies.outcomes.selection import Selection
+from ecgai.studies.outcomes.splits import BY_SITE, MAIN, Split
+from ecgai.studies.validation import narrative, result_sections
+from ecgai.studies.validation.account import Account
+from ecgai.studies.validation.assessment import Assessment
+from ecgai.studies.validation.cohort_section import cohort_section, comparison_table, ecgs_and_patients
 
 if TYPE_CHECKING:
-    from ecgai.training.loop import Trained
+    from ecgai.studies.outcomes.fitting import Fitted
 
 #: What should hold, what was found, and whether it holds.
 Check = tuple[str, str, bool]
-#: For each subset, the curves of those predicted to have the event and not to.
-Curves = Mapping[str, Mapping[bool, SurvivalCurve]]
 _CLOSE_TO_BEST = 0.05
+_VERSIONS = {"score": "The score as it is", "recalibrated": "Recalibrated"}
 
 
 def is_like_the_paper(config: OutcomeExperiment, origin: Origin) -> bool:
@@ -36,19 +39,31 @@ def is_like_the_paper(config: OutcomeExperiment, origin: Origin) -> bool:
     return not origin.simulated and outcome.column is None and outcome.horizon_days == DAYS_PER_YEAR
 
 
-def opening(
-    title: str, doi: str, config: OutcomeExperiment, origin: Origin, metrics: dict[str, Any], model: str
-) -> Report:
-    """Start a report with its warnings and its headline. `model` is the main one's title."""
-    source = f"Experiment {config.name} on {origin.name}. Method of Raghunath et al. 2020, doi:{doi}."
-    report, best = Report(title, source, origin.simulated), _headline(metrics).loc[[metrics["main_model"]]]
-    report.bullets(metrics["warnings"], warning=True)
-    report.text(
-        f"The main model ({model.lower()}) has an AUC of {intervals(best, 'auc')[0]} and an AUPRC of "
-        f"{intervals(best, 'auprc')[0]} on {best['n'].item():,} held-out patients with "
-        f"{best['events'].item():,} events. Brackets hold 95% intervals from "
-        f"{config.bootstraps:,} bootstraps."
+def account_of(
+    config: OutcomeExperiment,
+    origin: Origin,
+    selection: Selection,
+    main: Split,
+    titles: Mapping[str, str],
+    metrics: dict[str, Any],
+    chosen_on: str,
+) -> Account:
+    """`chosen_on` is the set that gave the threshold, such as "training"."""
+    source = f"It is where Youden's index was highest in the {chosen_on} set."
+    if is_cross_validated(main):
+        source = "It comes from the cross-validation, as the methods describe."
+    return Account(
+        config.outcome.title, origin, selection, {**titles, **_VERSIONS}, metrics, config.bootstraps, source
     )
+
+
+def opening(title: str, doi: str, name: str, account: Account, main: Split) -> Report:
+    """Start a report with its warnings and its summary. `name` is the experiment's."""
+    source = f"Experiment {name} on {account.origin.name}. Method of Raghunath et al. 2020, doi:{doi}."
+    report = narrative.start_report(title, source, account)
+    kind = "cross-validated patients" if is_cross_validated(main) else "test patients"
+    caution = "the models learnt from other patients of the same cohort, so they may do worse elsewhere"
+    report.summary(narrative.summary(account, account.selection.table.loc[main.test], kind, [caution]))
     return report
 
 
@@ -72,8 +87,9 @@ def other_networks(config: OutcomeExperiment, network: Settings, started: str = 
     return [f"The networks are not of full size, or not fed as in the paper: {rate} (network, input)."]
 
 
-def checks_section(report: Report, metrics: dict[str, Any], more: Iterable[Check] = ()) -> None:
-    rows, main, headline = [], metrics["main_model"], _headline(metrics)
+def checks_section(report: Report, account: Account, more: Iterable[Check] = ()) -> None:
+    metrics, headline = account.metrics, account.headline
+    rows, main = [], metrics["main_model"]
     if "true_risk" in headline.index:
         ours, best = headline["auc"][main], headline["auc"]["true_risk"]
         check = f"The network's AUC is within {_CLOSE_TO_BEST} of the best possible"
@@ -91,72 +107,104 @@ def checks_section(report: Report, metrics: dict[str, Any], more: Iterable[Check
         report.table("checks", table.assign(Holds=np.where(table["Holds"], "yes", "NO")))
 
 
-def operating_point(report: Report, metrics: dict[str, Any], roc: Mapping[str, Roc], chosen_on: str) -> None:
-    caption = (
-        f"The main model on the test set. The circles mark one threshold, {metrics['threshold']:.3f}: the "
-        f"highest sum of sensitivity and specificity on the {chosen_on} set."
-    )
-    report.figure("roc", figures.roc_curves(roc), caption)
-    names = {"subset": "ECGs", "ppv": "PPV", "npv": "NPV"}
-    points = metrics["operating_points"].rename(columns=lambda key: names.get(key, key.capitalize()))
-    report.table("operating-points", points)
+def calibration_section(report: Report, account: Account, found: Assessment) -> None:
+    lead = "Each risk is from a model that did not learn from that patient."
+    if fit := account.metrics["recalibration"]:
+        lead = (
+            "Training weighs both outcomes alike, so the score is no probability. A map fitted on the "
+            f"validation set turns it into one: logit(risk) = {fit['intercept']:.3f} + {fit['slope']:.3f} × "
+            "logit(score). Both versions are judged here on the test patients."
+        )
+    result_sections.calibration(report, account, found, lead)
 
 
-@dataclass(frozen=True)
-class SurvivalWording:
-    """A study's words for its survival section. `groups` names those predicted to have the event and not."""
-
-    heading: str
-    axis: str
-    groups: Mapping[bool, str]
-    caption: str
-
-
-def survival_section(
-    report: Report, survival: Curves, ratios: pd.DataFrame, words: SurvivalWording, papers: Mapping[str, str]
+def closing(
+    report: Report,
+    config: OutcomeExperiment,
+    account: Account,
+    splits: list[Split],
+    fitted: Fitted,
+    network: str,
+    reductions: Sequence[str],
 ) -> None:
-    """`papers` has the paper's hazard ratio for each subset, or is empty if it may not stand beside ours."""
-    report.heading(words.heading)
-    groups = {
-        f"{subset.capitalize()} ECGs": {words.groups[call]: curve for call, curve in curves.items()}
-        for subset, curves in survival.items()
-    }
-    report.figure(
-        "survival", figures.survival_curves(groups, words.axis), "Kaplan–Meier curves with 95% bands."
+    """End a report. `network` is the main one's kind; `reductions` say how the run is not the paper's."""
+    main, table = splits[0], account.selection.table
+    _cohort(report, account, splits)
+    if is_cross_validated(main):
+        methods = [fitted.method]
+    else:
+        trained = fitted.networks[fitted.main].trained
+        report.heading("Training")
+        curves = learning_curves(trained.history, trained.best_epoch)
+        report.figure("training", curves, "The main model of M0, by epoch.")
+        report.attach("training", pd.DataFrame(trained.history))
+        methods = [
+            _division(table, splits),
+            fitted.method or _fitting(config, fitted, network),
+            _others(account),
+        ]
+    report.attach("discrimination", account.metrics["discrimination"])
+    internal = "The models were developed and tested in one cohort. Test them on another with ecgai evaluate."
+    limitations = narrative.limitations(account, table.loc[main.test])
+    kept = "The run folder holds the settings (config.yaml) and the weights (bundle)."
+    report.methods_and_limitations(
+        [narrative.participants(account), " ".join(methods), f"{narrative.statistics(account)} {kept}"],
+        [internal, *limitations, *reductions, *account.metrics["notes"]],
     )
-    table = _hazard_table(survival, ratios, words.groups)
-    if papers:
-        table["Paper's hazard ratio"] = table["ECGs"].map(papers)
-    report.table("hazard-ratios", table, words.caption)
+    checklist(report)
 
 
-def _hazard_table(survival: Curves, ratios: pd.DataFrame, names: Mapping[bool, str]) -> pd.DataFrame:
-    rows = []
-    for subset, curves in survival.items():
-        fits = ratios[ratios["subset"] == subset].set_index("split")
-        main, folds = fits.loc[MAIN], fits["hazard_ratio"].drop(MAIN).dropna()
-        row = {
-            "ECGs": subset,
-            "Hazard ratio (95% CI)": with_interval(main["hazard_ratio"], main["low"], main["high"], 1),
-            "P": p_value(main["p"]),
-            "In the folds": f"{folds.mean():.1f} ({folds.min():.1f}–{folds.max():.1f})"
-            if len(folds)
-            else "–",
-        }
-        for call, title in names.items():
-            median = curves[call].median if call in curves else np.nan
-            years = "not reached" if np.isinf(median) else "–" if np.isnan(median) else f"{median:.1f}"
-            row[f"Median years: {title.lower()}"] = years
-        rows.append(row)
-    return pd.DataFrame(rows)
+def _cohort(report: Report, account: Account, splits: list[Split]) -> None:
+    main, table = splits[0], account.selection.table
+    ends = [
+        f"{part.capitalize()}\n{ecgs_and_patients(table.loc[rows])}\n{table['label'][rows].sum():,} events"
+        for part, rows in main.parts.items()
+        if len(rows)
+    ]
+    caption = f"The test set is one random ECG of each of its patients, out of {len(main.held_out):,} ECGs."
+    cohort_section(report, account, ends, caption)
+    if (found := account.metrics.get("training_and_test")) is not None:
+        caption = "The patients whom M0 learnt from, validation set included, beside those it was tested on."
+        comparison_table(report, "training-and-test", found, ["Training", "Test"], caption)
+    report.attach("splits", split_counts(table, splits))
 
 
-def training_section(report: Report, trained: Trained) -> None:
-    report.heading("Training")
-    report.figure("training", learning_curves(trained.history, trained.best_epoch), "The main model (M0).")
-    report.attach("training", pd.DataFrame(trained.history))
+def _division(table: pd.DataFrame, splits: list[Split]) -> str:
+    train, validation, test = (table["patient"][rows].nunique() for rows in splits[0].parts.values())
+    text = (
+        f"Patients were dealt at random, by outcome, into a training set ({train:,}), a validation set "
+        f"({validation:,}) and a test set ({test:,})."
+    )
+    if folds := sum(split.name not in (MAIN, BY_SITE) for split in splits):
+        text += f" The first two were also cross-validated in {folds} folds."
+    return text
 
 
-def _headline(metrics: dict[str, Any]) -> pd.DataFrame:
-    found = metrics["discrimination"]
-    return found[(found["split"] == MAIN) & (found["subset"] == "all")].set_index("model")
+def _fitting(config: OutcomeExperiment, fitted: Fitted, kind: str) -> str:
+    network, recipe = fitted.networks[fitted.main], config.training
+    design, trained = network.design, network.trained
+    inputs = f"the 12-lead ECG in millivolts at {design.traces.fs} Hz" + (
+        ", age and sex" * design.traces.age_sex
+    )
+    start = f"the weights {design.start.name}" if design.start else "random weights"
+    changes = "randomly disturbed " if config.augmentation != type(config.augmentation)() else ""
+    best = "highest validation AUC" if recipe.monitor == "score" else "lowest validation loss"
+    return (
+        f"The main model was {kind} of {trained.model.count_params():,} parameters, given {inputs}. It "
+        f"started from {start} and learnt from {changes}ECGs by {recipe.optimizer.capitalize()} (initial "
+        f"rate {recipe.learning_rate:g}, batches of {recipe.batch_size:,}), with a cross-entropy that "
+        f"weighed both outcomes alike. Of {len(trained.history)} epochs, number {trained.best_epoch} had "
+        f"the {best} and was kept. Its score was recalibrated by a logistic regression in the validation "
+        "set."
+    )
+
+
+def _others(account: Account) -> str:
+    models = account.headline.index.drop([account.metrics["main_model"], "true_risk"], errors="ignore")
+    names = [f"“{account.titles[model]}”" for model in models if not model.startswith("lead_")]
+    text = f"It was compared with {listed(names)}." if names else ""
+    if "measures" in models:
+        text += " Missing ECG measures were imputed once, by chained equations fitted in the training set."
+    if models.isin(["framingham", "charlson", "charge_af"]).any():
+        text += " A clinical score was judged on the patients who had all its inputs."
+    return text

@@ -16,6 +16,7 @@ from ecgai.studies.outcomes.sections import split_counts
 from ecgai.studies.outcomes.selection import Selection
 from ecgai.studies.outcomes.splits import MAIN, Split
 from ecgai.studies.run import Run
+from ecgai.studies.validation.metrics_file import held_out_figures, metrics_file
 
 
 def save_bundles(
@@ -39,7 +40,7 @@ def save_bundles(
             learnt_from=table.loc[split.train.union(split.validation)],
             threshold=fitted.thresholds[MAIN, name],
             held_out={"data": origin.name, "method": method}
-            | {key: round(value, 4) for key, value in _held_out(discrimination, name).items()},
+            | {key: round(value, 4) for key, value in held_out_figures(discrimination, name).items()},
             simulated_additions=simulated_additions,
             limits=limits,
         )
@@ -64,24 +65,7 @@ def summary(
     splits: list[Split],
     metrics: dict[str, Any],
 ) -> dict[str, Any]:
-    """Return the whole of metrics.json: the main model's figures first, and each table as a list of rows."""
-    opening = {
-        "outcome": config.outcome.title,
-        "data": origin.name,
-        "simulated": bool(origin.simulated),
-        **_held_out(metrics["discrimination"], metrics["main_model"]),
-        "excluded": selection.removed,
-        "splits": split_counts(selection.table, splits),
-    }
-    return _plain(opening | metrics)
-
-
-def _held_out(discrimination: pd.DataFrame, model: str) -> dict[str, Any]:
-    row = discrimination.set_index(["split", "subset", "model"]).to_dict("index")[MAIN, "all", model]
-    return {str(key): value for key, value in row.items()}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return value.to_dict("records") if isinstance(value, pd.DataFrame) else value
+    """Return the whole of metrics.json."""
+    headline = held_out_figures(metrics["discrimination"], metrics["main_model"])
+    counts = {"splits": split_counts(selection.table, splits)}
+    return metrics_file(config.outcome.title, origin, selection, headline, counts | metrics)

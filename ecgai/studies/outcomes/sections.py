@@ -1,4 +1,4 @@
-"""Sections of a report. Each lays out results that were computed elsewhere."""
+"""The figures and tables that set models side by side."""
 
 from __future__ import annotations
 
@@ -7,49 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ecgai.cohorts.cohort import Origin
 from ecgai.report import outcome_figures as figures
 from ecgai.report.document import Report
 from ecgai.report.numbers import intervals, with_interval
-from ecgai.signal.layout import SECONDS
-from ecgai.studies.outcomes.selection import Selection
+from ecgai.studies.outcomes.evaluation import FEWEST
 from ecgai.studies.outcomes.splits import MAIN, Split
 
 _METRIC_NAMES = {"auc": "AUC", "auprc": "AUPRC"}
-
-
-def cohort_section(report: Report, origin: Origin, selection: Selection, splits: list[Split]) -> None:
-    table = selection.table
-
-    def count(rows: pd.Index) -> str:
-        return f"{len(rows):,} ECGs of {table['patient'][rows].nunique():,} patients"
-
-    report.heading("Cohort")
-    notes = [*filter(None, [origin.credit]), *origin.notes]
-    if short := int((table["seconds"] < SECONDS - 0.05).sum()):
-        notes.append(
-            f"{short:,} ECGs are under {SECONDS} s: their slots overlap, and their long leads repeat."
-        )
-    if doubted := int((table["doubts"] > 0).sum()):
-        notes.append(f"Kept although reading them gave a warning, which ecgai info shows: {doubted:,} ECGs.")
-    report.bullets(notes)
-    chart = figures.flow_chart(
-        f"{len(table) + len(selection.excluded):,} ECGs listed",
-        [f"{number:,}: {reason}" for reason, number in selection.removed.items()],
-        count(table.index),
-        [
-            f"{part.capitalize()}\n{count(rows)}\n{table['label'][rows].sum():,} events"
-            for part, rows in splits[0].parts.items()
-        ],
-    )
-    caption = (
-        "Exclusions, in the order applied; tables/excluded.csv lists each. The test set is one random ECG"
-    )
-    report.figure(
-        "flow", chart, f"{caption} of each held-out patient, out of {len(splits[0].held_out):,} ECGs."
-    )
-    report.attach("excluded", selection.excluded)
-    report.attach("splits", split_counts(table, splits))
 
 
 def split_counts(table: pd.DataFrame, splits: list[Split]) -> pd.DataFrame:
@@ -65,16 +29,19 @@ def bar_figures(
     report: Report, name: str, results: pd.DataFrame, titles: Mapping[str, str], caption: str
 ) -> None:
     """Draw the models of `titles`, for both metrics. `results` has M0's rows first, then the folds'."""
+    key = "The dot is M0, with its 95% interval."
+    if (results["split"] != MAIN).any():
+        key += " Each cross is one of the folds, and the bar is their mean where there are any."
     for metric, label in _METRIC_NAMES.items():
+        columns = [metric, f"{metric}_low", f"{metric}_high"]
         groups = {
             f"{str(subset).capitalize()} ECGs": {
-                title: rows.loc[rows["model"] == model, metric].tolist() for model, title in titles.items()
+                title: rows.loc[rows["model"] == model, columns].to_numpy() for model, title in titles.items()
             }
             for subset, rows in results.groupby("subset", sort=False)
             if (rows["split"] == MAIN).any()
         }
         figure = figures.model_bars(groups, label, 0.5 if metric == "auc" else 0)
-        key = "The dot is M0 and each cross a fold. The bar is the folds' mean, or M0 without folds."
         report.figure(f"{name}-{metric}", figure, f"{caption}, by {label}. {key}")
 
 
@@ -93,6 +60,11 @@ def model_table(results: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFram
             for mean, sd, count in spread.to_numpy()
         ]
     return table
+
+
+def model_caption(results: pd.DataFrame) -> str:
+    folds = ", and the mean ± SD (number) of the folds" if (results["split"] != MAIN).any() else ""
+    return f"M0 on the test set{folds}. A subset with under {FEWEST} of either outcome is left out."
 
 
 def difference_table(found: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:

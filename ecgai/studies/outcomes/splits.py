@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ class Split:
     validation: pd.Index
     held_out: pd.Index
     test: pd.Index
+    #: For survival analysis, one ECG of each test patient. The censored among them are not in the table.
+    at_risk: pd.Index = field(default_factory=lambda: pd.Index([], dtype=int))
 
     @property
     def parts(self) -> dict[str, pd.Index]:

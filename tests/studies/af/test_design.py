@@ -53,7 +53,7 @@ def test_the_boundaries_of_new_onset():
     }
     table = pd.DataFrame(rows.values(), columns=["af_days", "af_follow_up_days", "af_on_ecg"])
     found = selected(table.assign(record=list(rows), age=18)).table.set_index("record")
-    assert found[["label", "had_af", "af_free_days"]].T.to_dict("list") == {
+    assert found[["label", "had_event", "days_to_event"]].T.to_dict("list") == {
         "next day": [True, True, 1],
         "last day": [True, True, 365],
         "too late": [False, True, 366],
