@@ -23,6 +23,7 @@ from ecgai.bundles.revisions import shipped_revision
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError
 from ecgai.io import Recording
+from ecgai.signal.quality.check import Quality, check_quality
 
 LONGEST_WHOLE_S, EXCERPT_S = 300, 60
 _SEGMENTER, _RHYTHM = "segmenter", "rhythm-12"
@@ -32,8 +33,8 @@ _SEGMENTER, _RHYTHM = "segmenter", "rhythm-12"
 class Analysis:
     """What `analyze` found. A part that does not apply is None or absent, and `warnings` says why.
 
-    `segmentation`, `profile` and `scores` are of `excerpt`, which starts at `excerpt_start_s`. `weights` has
-    the revision of each of the weights that gave a result.
+    `quality`, `segmentation`, `profile` and `scores` are of `excerpt`, which starts at `excerpt_start_s`.
+    `weights` has the revision of each of the weights that gave a result.
     """
 
     source: ECG | Recording
@@ -45,6 +46,7 @@ class Analysis:
     scores: dict[str, Score] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     weights: dict[str, str] = field(default_factory=dict)
+    quality: Quality | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Return all but the waves and the profile, in JSON's types."""
@@ -53,6 +55,7 @@ class Analysis:
             "measurements": self.excerpt.measurements,
             "rhythm": self.rhythm and _without_warnings(self.rhythm),
             "scores": {name: _without_warnings(result) for name, result in self.scores.items()},
+            "quality": self.quality and _without_warnings(self.quality),
             "warnings": self.warnings,
             "weights": self.weights,
         }
@@ -85,9 +88,11 @@ def analyze(ecg: ECG | Recording) -> Analysis:
                 raise
             warnings.append(f"no {part}: {cause_of(error)}")
 
+    found.quality = check_quality(found.excerpt)
+    warnings += found.quality.warnings
     if is_long:
         warnings.append(
-            f"intervals and profile are of the {EXCERPT_S} s from {start_s:g} s, not the whole recording"
+            f"all results but the rhythm are of the {EXCERPT_S} s from {start_s:g} s, not the whole recording"
         )
     with attempt("intervals", is_essential=not is_long):
         found.segmentation = segment(found.excerpt, _SEGMENTER)
@@ -103,7 +108,10 @@ def analyze(ecg: ECG | Recording) -> Analysis:
             warnings += found.scores[name].warnings
         except SignalError as error:
             refusals[cause_of(error)].append(name)
-    warnings += [f"no {' or '.join(names)} score: {cause}" for cause, names in refusals.items()]
+    if found.scores:
+        warnings += [f"no {' or '.join(names)} score: {cause}" for cause, names in refusals.items()]
+    else:
+        warnings.append(f"no score: {next(iter(refusals))}")
     found.warnings = list(dict.fromkeys(warnings))
     used = [_SEGMENTER] * bool(found.segmentation) + [_RHYTHM] * bool(found.rhythm) + list(found.scores)
     found.weights = {name: str(shipped_revision(name)) for name in used}

@@ -26,6 +26,7 @@ from ecgai.progress import say
 
 #: Few enough that a small folder is shared among the cores, and that few pages are in memory.
 _BATCH = 8
+_QUALITY = ("usable", "reversal")
 
 
 class TableFormat(StrEnum):
@@ -139,7 +140,7 @@ def _view() -> View:
     from ecgai.bundles.revisions import shipped_bundles
 
     scores = [name + part for name in shipped_bundles() for part in ("", "_likely", "_age")]
-    return View(_lines, _columns, [*INTERVALS, "rhythm", "report", *scores])
+    return View(_lines, _columns, [*INTERVALS, "rhythm", *_QUALITY, "report", *scores])
 
 
 def _lines(result: Result) -> Iterator[str]:
@@ -170,4 +171,4 @@ def _columns(result: Result) -> Result:
             columns[f"{name}_likely"] = "; ".join(map(statement_name, score["likely"]))
         if "age" in score.get("outputs", ()):
             columns[f"{name}_age"] = score["outputs"]["age"]
-    return columns | {"report": result["report"]}
+    return columns | {key: result["quality"][key] for key in _QUALITY} | {"report": result["report"]}

@@ -9,6 +9,7 @@ from collections import defaultdict, deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,7 +47,7 @@ class Results:
             if amplitude is not None:
                 amplitudes[form].append(amplitude)
             yield result
-        self.warnings = list(_gain_warnings(amplitudes))
+        self.warnings = _gain_warnings(amplitudes)
         for warning in self.warnings:
             say(f"warning: {warning}")
 
@@ -94,7 +95,7 @@ class Archive:
 
         here = Path.cwd() if self.workers.scheduler else Path()
         reading = replace(self.inputs, paths=[])
-        work = Work(reading, self.job, here, measures_gain=False)
+        work = Work(reading, self.job, here, measures_gain=len(self.listing) >= _FEWEST_FOR_GAIN)
         with closing(ordered_map(work, unfinished(), self.workers.jobs, self.workers.scheduler)) as outputs:
             for results in outputs:
                 batch, keys = started.popleft()
@@ -117,14 +118,15 @@ class Archive:
             journal.update({key: _pack(result) for key, result in finished.items()})
 
 
-def _gain_warnings(amplitudes: Mapping[str | None, Sequence[float]]) -> Iterator[str]:
-    """Judge each format by itself, as a wrong gain comes from one cart or one converter."""
-    if amplitudes:
-        from ecgai.signal.quality.gain import cohort_gain_warning
+def _gain_warnings(amplitudes: Mapping[str | None, Sequence[float]]) -> list[str]:
+    """Judge each format by itself, as a wrong gain comes from one cart or converter, and else all as one."""
+    if not amplitudes:
+        return []
+    from ecgai.signal.quality.gain import cohort_gain_warning
 
-        for form, values in amplitudes.items():
-            if warning := cohort_gain_warning(values):
-                yield f"in the {form} files, {warning}" if form and len(amplitudes) > 1 else warning
+    found = {form: cohort_gain_warning(values) for form, values in amplitudes.items() if len(amplitudes) > 1}
+    by_format = [f"in the {form or 'stored'} ECGs, {warning}" for form, warning in found.items() if warning]
+    return by_format or list(filter(None, [cohort_gain_warning(chain.from_iterable(amplitudes.values()))]))
 
 
 def _batches(entries: Iterable[Entry], most: int) -> Iterator[Batch]:

@@ -113,6 +113,8 @@ class Inputs(Reading):
                     continue
                 files = self._files(path, is_output, listing.warnings)
             except (DataError, ReadError) as error:
+                if listing.cohorts and len(self.paths) == 1:
+                    raise
                 listing.parts.append([Entry(str(path), error=cause_of(error, path))])
                 continue
             listing.parts.append([Entry(source, file) for file in files if (source := str(file)) not in seen])

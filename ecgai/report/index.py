@@ -38,11 +38,17 @@ def index_report(rows: Iterable[Mapping[str, Any]], warnings: Sequence[str], tab
 
 
 def _cells(row: Mapping[str, Any]) -> dict[str, Any]:
-    names = {"Record": row["record"], "Patient": row["patient"]} if "record" in row else {}
+    names = {"Patient": row["patient"], "Record": row["record"]} if "record" in row else {}
     return {
         "ECG": row["source"],
         **names,
         "Rhythm": row["rhythm"],
         **{", ".join(INTERVALS[key]): float("nan") if row.get(key) is None else row[key] for key in _SHOWN},
-        "Warnings": "yes" if row["warnings"] else "no",
+        "Warnings": _warnings(row),
     }
+
+
+def _warnings(row: Mapping[str, Any]) -> str:
+    if row["reversal"]:
+        return f"electrodes exchanged ({row['reversal']})"
+    return "unfit to read" if not row["usable"] else "yes" if row["warnings"] else "no"

@@ -84,3 +84,9 @@ def test_set_says_how_to_read_a_table_and_options_outrank_it(ecgai_cli, tmp_path
     settings = ["columns.patient=Who", "columns.path=Where", "fs=250", "units=mV"]
     command = ["info", table, "--json", *(f"--set=cohort.{setting}" for setting in settings)]
     assert [json.loads(ecgai_cli(*command, *more)[1])["fs"] for more in ([], ["--fs", 500])] == [250, 500]
+
+
+def test_a_table_that_cannot_be_understood_stops_before_anything_is_written(ecgai_cli, tmp_path):
+    (table := tmp_path / "sheet.csv").write_text("patient,path,sex\n5,a.hea,1\n6,b.hea,2\n")
+    status, _, err = ecgai_cli("segment", table, "--out", tmp_path / "t.csv")
+    assert (status, "male_code" in err, list(tmp_path.iterdir())) == (1, True, [table])

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pydicom.examples
 import pytest
 
+from ecgai.signal.quality.gain import USUAL_MV, amplitude_mv
 from tests.synthetic import simulate, write_wfdb
 
 
@@ -124,3 +126,32 @@ print(sorted({{"tensorflow", "keras", "pandas", "scipy", "matplotlib"}} & set(sy
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize(("gain", "is_doubted"), [(1, False), (2.4, True)])
+def test_a_gain_that_one_ecg_could_have_is_doubted_in_an_archive(ecgai_cli, tmp_path, gain, is_doubted):
+    ecg = simulate(75)[0]
+    ecg = ecg.replace(signal=ecg.signal * gain * USUAL_MV / amplitude_mv(ecg))
+    header = write_wfdb(tmp_path / "ecgs", "a", ecg)
+    assert "gain" not in ecgai_cli("info", header)[2]
+    for number in range(20):
+        shutil.copy(header, header.with_stem(f"copy{number}"))
+    err = ecgai_cli("info", header.parent, "--out", tmp_path / "t.csv")[2]
+    assert err.count("the gain is unlikely") == is_doubted
+    in_table = pd.read_csv(tmp_path / "t.csv", keep_default_na=False)["warnings"].str.contains(
+        "these 21 ECGs"
+    )
+    assert in_table.tolist() == [is_doubted] * 21
+
+
+@pytest.mark.parametrize("command", ["info", "segment", "rhythm", "quality", "analyze"])
+def test_every_command_takes_a_channel_and_a_unit_that_overrules(ecgai_cli, folder, tmp_path, command):
+    options = ["--json", "--channel", "V2", *["--out", tmp_path] * (command == "analyze")]
+    assert ecgai_cli(command, folder / "a_sinus.hea", *options[:2], "X9", *options[3:])[0] == 1
+    found = json.loads(ecgai_cli(command, folder / "a_sinus.hea", *options, "--override-units", "uV")[1])
+    assert any("overruled" in warning for warning in found["warnings"])
+    assert found.get("lead", "V2") == "V2"
+    if command == "info":
+        assert found["peak_to_peak_mv"] == pytest.approx(
+            {"V2": np.ptp(simulate(75)[0].lead("V2")) / 1000}, 0.01
+        )
