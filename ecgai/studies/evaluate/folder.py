@@ -14,7 +14,7 @@ from ecgai._version import __version__
 from ecgai.errors import ConfigError
 from ecgai.files import atomic, sha256, write_json
 from ecgai.io.table_writing import write_table
-from ecgai.replacing import holding, is_among, require_replaceable_in
+from ecgai.replacing import holding, require_replaceable_in
 from ecgai.report.document import Report
 
 FORMAT_VERSION = 1
@@ -58,7 +58,7 @@ def write_results(
         earlier = _written(folder)
         for file in (*folder.glob("tables/*"), *folder.glob("figures/*"), folder / _REPORT):
             is_ours = file.is_file() and earlier.get(file.relative_to(folder).as_posix()) == sha256(file)
-            if is_ours and not is_among(file, inputs):
+            if is_ours and file.resolve() not in map(Path.resolve, inputs):
                 file.unlink()
         record = {"format_version": FORMAT_VERSION, "written_by": "ecgai evaluate", "version": __version__}
         write_json(
