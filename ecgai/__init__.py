@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ecgai.report.record import write_report
     from ecgai.signal.quality.check import check_quality
     from ecgai.signal.quality.electrodes import reverse_electrodes
+    from ecgai.studies.evaluate.study import evaluate
     from ecgai.studies.results import reproduce
 
 # Imported on first use, which keeps `import ecgai` instant.
@@ -30,6 +31,7 @@ _HOMES = {
     "analyze": "analysis.everything",
     "check_quality": "signal.quality.check",
     "classify_rhythm": "analysis.rhythm.classifier",
+    "evaluate": "studies.evaluate.study",
     "load_weights": "analysis.weights",
     "open_recording": "io",
     "profile": "analysis.profile.features",
@@ -49,6 +51,7 @@ __all__ = [
     "analyze",
     "check_quality",
     "classify_rhythm",
+    "evaluate",
     "load_weights",
     "models",
     "open_recording",

@@ -14,6 +14,7 @@ from ecgai.cli import (
     cohorts,
     data,
     doctor,
+    evaluate,
     explain,
     info,
     predict,
@@ -45,6 +46,7 @@ for command in (
     predict.predict,
     explain.explain,
     profile.profile,
+    evaluate.evaluate,
     reproduce.reproduce,
     doctor.doctor,
 ):
