@@ -121,6 +121,9 @@ class Choice:
         everything = list(range(len(labels)))
         if named := [i for i in everything if names_an_ecg(labels[i])]:
             channels = [i for i in named if is_voltage(units[i])] or named
+            # Beside a lone ECG, X, Y and Z with no unit are a wearable's accelerometer.
+            others = [i for i in channels if units[i] or labels[i].upper() not in ("X", "Y", "Z")]
+            channels = others if len(others) == 1 else channels
         else:
             electrical = [i for i in everything if not units[i] or is_voltage(units[i])]
             channels = [i for i in electrical if not names_another_signal(labels[i])]
@@ -128,8 +131,8 @@ class Choice:
                 raise ReadError(self._no_ecg(electrical))
             if len(everything) > 1 and not (self._given and self._given_to(channels)):
                 channels = self._by_content(channels)
-        if others := [label for i, label in enumerate(labels) if i not in channels and label]:
-            self.notes.append(f"left out as not ECG leads: {listing(others)}")
+        if left := [label for i, label in enumerate(labels) if i not in channels and label]:
+            self.notes.append(f"left out as not ECG leads: {listing(left)}")
         return channels
 
     def _no_ecg(self, electrical: list[int]) -> str:
@@ -156,7 +159,7 @@ class Choice:
         if len(like) < len(self._labels):
             self._is_vouched_for = True
             self.notes.append(
-                f"no label names an ECG, so {self._shown(like)} was taken, which beats like one; "
+                f"taken as the ECG by its beats, since no label names one: {self._shown(like)}; "
                 "--channel chooses another"
             )
         return like

@@ -17,7 +17,7 @@ LEAD_CODES |= {16: "X", 17: "Y", 18: "Z", 19: "CC5", 20: "CM5"}
 _LEAD = re.compile(r"I{1,3}|-?aV[RLF]|V[1-9]R?|MLI{1,3}")
 _OTHER_ECG = re.compile(r"e[ck]g|^lead|^(?:v|v?[xyz]|mcl\d?|m[lv]\d|c[cms]\d+|d\d|[ae][si])$", re.IGNORECASE)
 _ABOUT_ECG = re.compile(
-    r"(?:\b|_)(?:id|date|time|file|path|peaks?|rate|hr|quality|off|status|phase)(?:\b|_)", re.I
+    r"(?:\b|_)(?:id|date|time|file|path|peaks?|rate|hr|rr|resp\w*|quality|off|status|phase)(?:\b|_)", re.I
 )
 _NOT_ECG = re.compile(
     r"e[emo]g|resp|pleth|ppg|sp[o0]2|sao2|flow|snore|thor|abdo|temp|acc|marker|event|status|annot"
