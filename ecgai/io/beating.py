@@ -40,8 +40,8 @@ def ecg_likeness(samples: NDArray, fs: float) -> float:
     shapes -= shapes.mean(axis=1, keepdims=True)
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
     # Beats of a second shape, as in bigeminy, should not count against a channel.
-    resemblance = np.median(np.sort(shapes @ shapes.T, axis=1)[:, -1 - max(len(inner) // 3, 1)])
-    sharpness = min(running[-1] / np.square(whole).sum() / 0.08, 1)
+    resemblance = np.median(np.sort(shapes @ shapes.T, axis=1)[:, -1 - max(len(inner) // 4, 1)])
+    sharpness = min(running[-1] / np.square(whole).sum() / 0.035, 1)
     # A QRS complex returns to its baseline, as the edge of a trigger or calibration pulse does not.
     around = samples[windows]
     if np.median(np.abs(around[:, -1] - around[:, 0]) - 0.7 * np.ptp(around, axis=1)) > 0:

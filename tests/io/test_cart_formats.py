@@ -1,6 +1,8 @@
-"""MUSE, CardioSoft, Philips, aECG and DICOM."""
+"""MUSE, CardioSoft, Philips, Mortara, Schiller, aECG and DICOM."""
 
+import base64
 import copy
+import re
 
 import numpy as np
 import pydicom
@@ -106,6 +108,36 @@ def test_philips_loses_its_calibration_pulse_and_nothing_else(tmp_path):
     assert read(builders.write_philips(tmp_path, signal, 100)).duration_s == 11
     signal[1070:1090] = 1
     assert_allclose(read(builders.write_philips(tmp_path, signal, 100)).signal, signal[:1000], atol=1e-5)
+
+
+@pytest.mark.parametrize("encoding", ["Base64", "Plain"])
+def test_philips_uncompressed_and_its_verdict_as_the_last_statement(encoding, signal, tmp_path):
+    path = builders.write_philips(tmp_path, signal[:10])
+    digital = builders.counts(signal).T.ravel()
+    data = base64.b64encode(digital).decode() if encoding == "Base64" else " ".join(map(str, digital))
+    text = path.read_text("utf-16").replace('"Base64" compression="XLI"', f'"{encoding}"')
+    ecg = read(saved(path, re.sub(r'"40">[^<]*', f'"4000">{data}', text)))
+    assert_allclose(ecg.signal, signal, atol=1e-5)
+    assert ecg.statements == ("Sinus rhythm", "NORMAL ECG")
+    with pytest.raises(ReadError, match="not of the length claimed"):
+        read(saved(path, re.sub(r'"40">[^<]*', f'"5000">{data}', text)))
+
+
+def test_mortara_and_schiller_keep_what_the_cart_measured_and_said(signal, tmp_path):
+    both = {"heart_rate_bpm": 72, "pr_ms": 160, "qt_ms": 380, "r_axis_deg": -20}
+    ecg = read(builders.write_mortara(tmp_path, signal[:50]))
+    assert ecg.measurements == both | {"rr_ms": 830, "qrs_ms": 90, "qtc_ms": 402}
+    assert ecg.statements == ("SINUS RHYTHM",)
+    ecg = read(builders.write_schiller(tmp_path, signal[:50]))
+    assert (ecg.measurements, ecg.statements) == (both, ("SINUSRHYTHMUS", "NORMALES EKG"))
+
+
+def test_dicom_gives_a_snomed_code_as_a_statement(signal, tmp_path):
+    dataset, note, code = builders.dicom_dataset(signal), pydicom.Dataset(), pydicom.Dataset()
+    code.CodeValue, code.CodingSchemeDesignator, code.CodeMeaning = "164889003", "SCT", "Vorhofflimmern"
+    note.ConceptCodeSequence = [code]
+    dataset.WaveformAnnotationSequence = [note]
+    assert read(builders.save_dicom(dataset, tmp_path / "ecg.dcm")).statements == ("SNOMED CT 164889003",)
 
 
 def test_aecg_sets_recorded_in_turns_keep_their_time_slots(signal, tmp_path):

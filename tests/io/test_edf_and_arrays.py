@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ecgai.ecg import STANDARD_LEADS
+from ecgai.ecg import STANDARD_LEADS, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io import limits, open_recording, read
+from ecgai.io.identity import read_identity
 from tests.io.builders import write_edf
 
 OPTIONS = {"fs": 250, "units": "mV", "leads": STANDARD_LEADS}
@@ -29,6 +30,41 @@ def test_edf_with_a_jump_in_time_is_not_spliced(signal, tmp_path):
     path.write_bytes(path.read_bytes().replace(b"+3\x14\x14", b"+9\x14\x14"))
     with pytest.raises(ReadError, match="discontinuous"):
         read(path)
+
+
+@pytest.mark.parametrize("claimed", [3, 5, 7])
+def test_edf_whose_count_of_records_is_one_off_is_read_with_a_warning(claimed, signal, tmp_path):
+    path = write_edf(tmp_path, signal)
+    data = path.read_bytes()
+    path.write_bytes(data[:236] + f"{claimed:<8}".encode() + data[244:])
+    if claimed == 7:
+        with pytest.raises(ReadError, match="holds 4 data records and claims 7"):
+            read(path)
+    else:
+        assert_allclose(read(path).signal, signal, atol=1e-5)
+        assert f"counts {claimed} data records, but the file holds 4" in read(path).warnings[0]
+
+
+def test_edf_with_decimal_commas_references_in_its_labels_and_a_name_for_an_id(signal, tmp_path):
+    channel = edfio.EdfSignal(
+        signal[:, 6], 250, label="ECG V1-Ref", physical_dimension="mV", physical_range=(-2.5, 3.5)
+    )
+    path = tmp_path / "ecg.edf"
+    edfio.Edf([channel], data_record_duration=0.5).write(path)
+    data = path.read_bytes()
+    path.write_bytes(data[:8] + b"Zzyzx, Anna".ljust(80) + data[88:512].replace(b".5", b",5") + data[512:])
+    assert (read(path).fs, read_identity(path).patient_id) == (250, None)
+    assert_allclose(read(path).lead("V1"), signal[:, 6], atol=1e-4)
+
+
+def test_a_real_edf_agrees_with_edfio(real_data):
+    path = real_data("formats") / "edf/contec_0000050.edf"
+    reference, ecg = edfio.read_edf(path), read(path)
+    assert (ecg.fs, ecg.time) == (reference.signals[0].sampling_frequency, reference.startdatetime)
+    for channel in reference.signals[:6]:
+        assert_allclose(
+            ecg.lead(channel.label), channel.data * millivolts_per(channel.physical_dimension), atol=1e-5
+        )
 
 
 def test_edf_without_a_unit_needs_the_option(signal, tmp_path):

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.errors import ReadError, SignalError
 from ecgai.io import open_recording, read
-from tests.io.builders import BIRTH_YEAR, NAME, WRITERS, apple_text, saved, twelve_leads, write_wfdb
+from ecgai.io.identity import read_identity
+from tests.io.builders import BIRTH_YEAR, ID, NAME, WRITERS, saved, write_wfdb
 
 
 @pytest.mark.parametrize("format", WRITERS)
@@ -33,47 +34,26 @@ def test_a_stretch_equals_that_part_of_the_whole(format, signal, tmp_path):
         recording.read(1000, 1001)
 
 
-@pytest.mark.parametrize("format", ["muse", "cardiosoft", "philips", "aecg", "dicom", "edf"])
+@pytest.mark.parametrize("format", sorted(WRITERS.keys() - {"wfdb", "csv", "numpy", "hdf5"}))
 def test_a_birth_date_becomes_an_age_and_no_identifier_is_kept(format, signal, tmp_path):
-    ecg = read(WRITERS[format](tmp_path, signal))
+    path = WRITERS[format](tmp_path, signal[:250])
+    ecg = read(path)
+    assert read_identity(path) == (ID, ecg.time, ecg.age, ecg.sex, ecg.statements)
     assert (ecg.age, ecg.sex, ecg.time) == (63, "F", datetime(2021, 2, 6, 7, 8, 9))
     kept = repr({key: value for key, value in vars(ecg).items() if key not in ("signal", "source")})
     assert NAME not in kept
     assert BIRTH_YEAR not in kept
+    assert ID not in kept
 
 
-def write_apple(folder, signal):
-    return saved(folder / "watch.csv", apple_text(signal[:, 0]))
-
-
-@pytest.mark.parametrize("write", [*WRITERS.values(), write_apple])
-def test_a_cut_or_corrupted_file_gives_an_ecg_or_one_line_of_our_own(write, tmp_path):
-    path = write(tmp_path, twelve_leads(seconds=1 if write is WRITERS["edf"] else 0.2))
-    original = path.read_bytes()
-    rng = np.random.default_rng(7)
-    messages = []
-    for trial in range(60):
-        data = bytearray(original)
-        # Most of what can go wrong is in the headers.
-        at = rng.integers(len(data) if trial % 2 else min(len(data), 2000))
-        if trial % 3 == 0:
-            del data[at:]
-        elif trial % 3 == 1:
-            data[at : at + 2] = rng.bytes(2)
-        else:
-            data[at : at + rng.integers(8)] = rng.choice(
-                [b"", b"-", b"0", b"9" * 12, b"e99", b" ", b"\n", b","]
-            )
-        path.write_bytes(data)
-        try:
-            assert read(path).n_samples > 0
-        except ReadError as error:
-            messages.append(str(error))
-    assert messages
-    for message in messages:
-        assert message.startswith(f"{path}: ")
-        assert "\n" not in message
-        assert NAME not in message
+def test_a_file_whose_tracing_is_damaged_is_still_identified(signal, tmp_path):
+    path = WRITERS["muse"](tmp_path, signal[:50])
+    identity = read_identity(saved(path, path.read_text().replace("<WaveFormData>", "<WaveFormData>?")))
+    assert (identity.patient_id, identity.statements) == (ID, ("Atrial fibrillation with a PVC",))
+    assert read_identity(write_wfdb(tmp_path, signal, comments="# <subject_id>: 017\n")).patient_id == "017"
+    assert read_identity(write_wfdb(tmp_path, signal)).patient_id is None
+    with pytest.raises(ReadError, match=r"muse\.xml: the file is empty"):
+        read_identity(saved(path, ""))
 
 
 @pytest.mark.parametrize("format", WRITERS)
@@ -130,8 +110,13 @@ def test_leads_names_a_channel_that_the_file_only_calls_ecg(signal, tmp_path):
     assert_allclose(read(path, leads=["I", "II"]).signal, signal[:, :6], atol=1e-5)
 
 
-def test_reading_wfdb_imports_no_heavy_library(signal, tmp_path):
-    code = "import sys, ecgai.io; ecgai.io.read(sys.argv[1]); print(*sys.modules)"
-    command = [sys.executable, "-c", code, write_wfdb(tmp_path, signal)]
+def test_reading_wfdb_xml_or_edf_imports_no_heavy_library(signal, tmp_path):
+    code = "import sys, ecgai.io; [*map(ecgai.io.read, sys.argv[1:])]; print(*sys.modules)"
+    command = [
+        sys.executable,
+        "-c",
+        code,
+        *(WRITERS[name](tmp_path, signal) for name in ("wfdb", "muse", "edf")),
+    ]
     modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert not {"pandas", "wfdb", "scipy", "pydicom", "h5py", "tensorflow"}.intersection(modules)

@@ -1,5 +1,6 @@
 import tracemalloc
 from datetime import datetime
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -30,6 +31,42 @@ def test_it_agrees_with_the_wfdb_package_on_any_stretch(format, signal, tmp_path
     assert not any("checksum" in warning for warning in recording.warnings)
     for start, stop in [(0, 999), (1, 2), (101, 998), (998, 999)]:
         assert_allclose(recording.read(start, stop).signal, expected[start:stop], atol=1e-5)
+
+
+@pytest.mark.parametrize("format", ["16", "212", "32"])
+def test_a_lead_with_several_samples_a_frame_keeps_its_own_rate(format, signal, tmp_path):
+    channels = [signal[::8, 0], signal[:, 1], signal[:, 6], signal[::2, 7]]
+    layout = {"sig_name": ["RESP", "II", "V1", "V2"], "samps_per_frame": [1, 8, 8, 4], "units": ["mV"] * 4}
+    scale = {"fmt": [format] * 4, "adc_gain": [200] * 4, "baseline": [0] * 4}
+    wfdb.wrsamp("a", 31.25, e_p_signal=channels, write_dir=str(tmp_path), **layout, **scale)
+    whole = saved(tmp_path / "whole.hea", "whole/2 4 31.25 250\na 125\na 125\n")
+    for path, repeats in [(tmp_path / "a.hea", 1), (whole, 2)]:
+        recording, expected = open_recording(path), np.tile(signal, (repeats, 1))
+        assert (recording.fs, recording.duration_s, recording.leads) == (250, 4 * repeats, ("II", "V1"))
+        assert recording.warnings[1:] == ("left out because they are sampled more slowly: V2",)
+        assert_allclose(recording.read(3, 1203).signal, expected[3:1203, [1, 6]], atol=1e-5)
+        assert_allclose(read(path, channel="V2").lead("V2"), expected[::2, 7], atol=1e-5)
+
+
+@pytest.mark.parametrize("folder", ["sub/", "C:\\study\\", "/data/2021/"])
+def test_a_signal_beside_the_header_is_found_whatever_folder_the_header_names(folder, signal, tmp_path):
+    path = edit(
+        edit(write_wfdb(tmp_path, signal), "ecg 12", f"{folder}ecg 12"), "ecg.dat", f"{folder}ecg.dat"
+    )
+    assert_allclose(read(path).signal, signal, atol=1e-5)
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "ecg.dat").rename(tmp_path / "sub/ecg.dat")
+    with pytest.raises(ReadError, match="outside"):
+        read(path)
+
+
+def test_annotations_named_ecg_are_not_a_signal(signal, tmp_path):
+    wfdb.wrann("holter", "ecg", np.arange(1, 200) * 110, ["N"] * 199, write_dir=str(tmp_path))
+    with pytest.raises(ReadError, match="WFDB annotation file"):
+        read(tmp_path / "holter.ecg")
+    np.append(counts(signal[:, 1]), np.int16(0)).tofile(tmp_path / "holter.ecg")
+    with pytest.raises(ReadError, match="bare samples"):
+        read(tmp_path / "holter.ecg")
 
 
 def test_a_mat_signal_is_read_only_in_the_layout_that_its_header_describes(signal, tmp_path):
@@ -142,7 +179,7 @@ def test_a_14_day_holter_is_streamed_in_bounded_memory(signal, tmp_path):
     "name", ["ludb", "cinc2017", "mitdb", "vfdb", "nstdb", "ptbxl", "chapman", "samitrop"]
 )
 def test_real_records_agree_with_the_wfdb_package(name, real_data):
-    headers = sorted(real_data(name).rglob("*.hea"))
+    headers = list(islice(real_data(name).rglob("*.hea"), 1))
     if not headers:
         pytest.skip(f"{name} is not in WFDB format here")
     recording = open_recording(headers[0])
