@@ -8,18 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgai.cli.options import Jobs, Overwrite, Scheduler
+from ecgai.cli.options import CohortSettings, Jobs, Overwrite, Scheduler
 from ecgai.errors import ConfigError
 from ecgai.files import jsonable, require_unused
 from ecgai.progress import say
 
 if TYPE_CHECKING:
     from ecgai.cohorts.cohort_table import TableOptions
-
-CohortSettings = Annotated[
-    list[str] | None,
-    typer.Option("--set", help="Say how to read a cohort table: cohort.male_code=1.", metavar="KEY=VALUE"),
-]
 
 
 def table_options(overrides: list[str] | None, experiment: str = "mortality") -> TableOptions:

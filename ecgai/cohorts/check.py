@@ -13,7 +13,7 @@ import pandas as pd
 
 from ecgai.clinical.statements import phrases
 from ecgai.cohorts.cohort import MISSING_FILE, Cohort, Row
-from ecgai.cohorts.findings import TYPES, disagreements, examine
+from ecgai.cohorts.findings import TYPES, disagreements, examine, remark_on_signals
 from ecgai.cohorts.reports import FINDINGS, add_table_findings, fill, remark_on_reports
 from ecgai.cohorts.sheet.options import setting
 from ecgai.ecg import ECG
@@ -95,6 +95,7 @@ def _check_sample(cohort: Cohort, remarks: Remarks) -> None:
             f"{fault}, so the row will be left out. The first: {detail}."
         )
     remarks.warnings += disagreements(sample, found["age"], found["sex"], found["_file_time"])
+    remark_on_signals(found, remarks)
     for name in FINDINGS:
         fill(table, name, found[name].reindex(table.index))
     remark_on_reports(table, cohort.reports, remarks)

@@ -86,7 +86,9 @@ def _ids(sheet: Sheet, *, needs_patients: bool, outcomes: bool) -> pd.DataFrame:
     table = pd.DataFrame({"patient": None, "_row": sheet.given.row_numbers})
     # File names can hold patients' names, so a record goes by its row unless it has an id.
     rows = table["_row"].map("row {}".format)
-    table["record"] = sheet.given.ids(sheet.names["record"]).fillna(rows) if "record" in sheet else rows
+    table["record"] = rows
+    if "record" in sheet:
+        table["record"] = sheet.given.ids(sheet.names["record"], required=False).fillna(rows)
     if "patient" in sheet:
         table["patient"] = sheet.given.ids(sheet.names["patient"], required=outcomes)
         if outcomes:

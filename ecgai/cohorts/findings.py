@@ -14,12 +14,15 @@ from ecgai.cohorts import store
 from ecgai.cohorts.cohort import Row, days_between
 from ecgai.cohorts.faults import fault_of
 from ecgai.cohorts.reports import FINDINGS, ReportRules
-from ecgai.ecg import ECG
+from ecgai.cohorts.sheet.dates import true_time
+from ecgai.ecg import ECG, STANDARD_LEADS
 from ecgai.errors import ReadError, SignalError
 from ecgai.io.cells import TOP_AGE
 from ecgai.io.identity import read_identity
-from ecgai.io.remarks import rows_named
+from ecgai.io.remarks import Remarks, rows_named
 from ecgai.signal.layout import FS, recorded_samples, ten_seconds
+from ecgai.signal.quality.check import check_quality
+from ecgai.signal.quality.gain import amplitude_mv, cohort_gain_warning
 
 #: A row's stored samples, if it has a usable ECG, and what was learnt of it.
 Encoded = tuple[bytes | None, dict[str, Any]]
@@ -31,8 +34,12 @@ TYPES = {
     **dict.fromkeys(("sex", "digest", "_fault", "_detail"), "object"),
     "seconds": "float64",
     "doubts": "Int64",
+    "unusable": "boolean",
+    "reversal": "object",
+    "_amplitude_mv": "float64",
     "_file_time": "datetime64[us]",
 }
+SIGNAL_FINDINGS = ["unusable", "reversal", "_amplitude_mv"]
 #: Ages are rounded, and a clock in another time zone can move the day.
 _YEARS_APART, _DAYS_APART = 1.5, 1
 
@@ -51,14 +58,19 @@ def examine(read: Callable[[Row], ECG], rules: ReportRules, row: Row) -> Encoded
         return None, facts if row.get("_problem") else facts | fault_of(error, row)
     except SignalError as error:
         return None, facts | fault_of(error, row)
-    samples = store.encode(page)
+    samples, length = store.encode(page), recorded_samples(page)
+    stored = ECG(page[:, :length].T, FS, STANDARD_LEADS)
+    quality = check_quality(stored)
     return samples, {
         "crc32": zlib.crc32(samples),
         "digest": hashlib.blake2b(samples, digest_size=12).hexdigest(),
-        "seconds": recorded_samples(page) / FS,
+        "seconds": length / FS,
+        "unusable": not quality.usable,
+        "reversal": quality.reversal,
+        "_amplitude_mv": amplitude_mv(stored),
         "age": ecg.age,
         "sex": ecg.sex,
-        "_file_time": ecg.time and ecg.time.replace(tzinfo=None),
+        "_file_time": true_time(ecg.time),
         "doubts": len(ecg.warnings),
         **ecg.measurements,
         **facts,
@@ -88,6 +100,22 @@ def disagreements(table: pd.DataFrame, age: pd.Series, sex: pd.Series, time: pd.
                 "that each row has the right file."
             )
     return warnings
+
+
+def remark_on_signals(found: pd.DataFrame, remarks: Remarks) -> None:
+    """Count the tracings that look unfit or have exchanged electrodes, and judge their median gain."""
+    if (judged := found["unusable"].count()) == 0:
+        return
+    unfit, reversals = int(found["unusable"].sum()), found["reversal"].value_counts()
+    if unfit or len(reversals):
+        kinds = ", ".join(f"{count:,} {name}" for name, count in reversals.items())
+        (remarks.warnings if 10 * (unfit + reversals.sum()) > max(judged, 50) else remarks.notes).append(
+            f"Of {judged:,} ECGs, {unfit:,} look unfit to read and {reversals.sum():,} look recorded with "
+            f"limb electrodes exchanged{f' ({kinds})' if kinds else ''}. They are kept; ecgai quality "
+            "shows which."
+        )
+    if warning := cohort_gain_warning(found["_amplitude_mv"]):
+        remarks.warnings.append(f"{warning[0].upper()}{warning[1:]}.")
 
 
 def _reported(statements: tuple[str, ...], rules: ReportRules, row: Row) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from ecgai.cohorts.check import where_files_are
 from ecgai.cohorts.cohort import MISSING_FILE, Cohort, reject
 from ecgai.cohorts.events import af_on_tracings, count_af_on_tracings
 from ecgai.cohorts.faults import reject_faults, repeated_signals, report_rejected
-from ecgai.cohorts.findings import disagreements, examine
+from ecgai.cohorts.findings import SIGNAL_FINDINGS, disagreements, examine, remark_on_signals
 from ecgai.cohorts.reports import ReportRules, add_table_findings, fill, remark_on_reports
 from ecgai.cohorts.shards import Findings, write_shards
 from ecgai.ecg import STANDARD_LEADS
@@ -32,13 +32,16 @@ from ecgai.signal.layout import FS, SAMPLES
 
 #: Kept of the rows that are left out, so that a report can compare them with the rest.
 _DESCRIBING = ("patient", "age", "sex", "race", "site")
+#: With these in its fingerprint, a run that the first release began could not be resumed.
+_ADDED_SINCE_RELEASE = {"PTB-XL": ("fold", "scp_codes", "later_af", "ptbxl_obese")}
 #: A store has these columns only if some ECG has a value.
 _OPTIONAL = ("abnormal", "poor_tracing", *PATTERNS, *MEASURES)
 
 
 def fingerprint(cohort: Cohort) -> str:
     """Return a digest of the table and of when its files were last changed, wherever they are."""
-    facts = cohort.table[sorted(set(cohort.table) - {"_path", "_place", "_row"})]
+    ignored = {"_path", "_place", "_row", *_ADDED_SINCE_RELEASE.get(cohort.origin.name, ())}
+    facts = cohort.table[sorted(set(cohort.table) - ignored)]
     if "_path" in cohort.table:
         paths = cohort.table["_path"]
         times = (os.path.getmtime(path) if os.path.isfile(str(path)) else 0 for path in paths)
@@ -139,6 +142,7 @@ def _add_findings(table: pd.DataFrame, found: Findings, remarks: Remarks) -> Non
     reject_faults(table)
     for reason, rows in repeated_signals(table).items():
         reject(table, rows, reason)
+    remark_on_signals(table.loc[table["_problem"] == "", SIGNAL_FINDINGS], remarks)
 
 
 def _conclude(cohort: Cohort, table: pd.DataFrame, remarks: Remarks) -> Cohort:

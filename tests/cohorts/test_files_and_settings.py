@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ecgai
 from ecgai.cli.cohorts import table_options
+from ecgai.cohorts.cohort import Cohort, Origin
 from ecgai.cohorts.cohort_table import TableOptions
 from ecgai.cohorts.prepare import prepare, without_signals
 from ecgai.datasets.adapters import checked_store, open_cohort
@@ -147,3 +149,23 @@ def test_a_store_that_records_no_settings_says_that_they_cannot_be_checked(folde
     assert "cohort.male_code cannot be checked" in checked_store(made, TableOptions(male_code=1)).warnings[0]
     with pytest.raises(ConfigError, match=r"without cohort\.censor_date"):
         checked_store(made, TableOptions(censor_date="2020-01-01"))
+
+
+def test_exchanged_electrodes_and_a_wrong_gain_are_counted_for_the_report(real_data, tmp_path):
+    headers = sorted(real_data("ptbxl").glob("records500/00000/*.hea"))[:24]
+    ecgs = [ecgai.read(header) for header in headers]
+    ecgs[0] = ecgai.reverse_electrodes(ecgs[0], "RA-LA")
+    table = pd.DataFrame({"patient": range(24), "record": range(24)}).astype(str)
+
+    def stored(gain):
+        def read(row):
+            ecg = ecgs[int(row["record"])]
+            return ecg.replace(signal=gain * ecg.signal)
+
+        return prepare(Cohort(Origin(name="ours"), table, read), tmp_path / str(gain), jobs=1)
+
+    right = stored(1)
+    assert right.table["reversal"].tolist() == ["RA-LA", *[None] * 23]
+    assert "1 look recorded with limb electrodes exchanged (1 RA-LA)" in right.origin.notes[0]
+    assert right.warnings == []
+    assert "gain is unlikely" in stored(2.5).warnings[-1]

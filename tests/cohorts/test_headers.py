@@ -134,6 +134,7 @@ def test_dates_that_a_spreadsheet_has_half_converted_are_refused(tmp_path):
         ("MRN;File\n1;a.xml", True),
         ("ID,ECG Date\n1,2020-01-01", True),
         ("Patient ID,17\nAge,60\nI,II\n0.1,0.2", False),
+        ("MRN,Age\n17,60\nI,II,V1\n0.1,0.2,0.3", False),
         ("patient,age,I,II\n1,60,0.1,0.2", False),
     ],
 )

@@ -143,6 +143,9 @@ def _vital_statuses(given: Table, fitting: list[str], free: list[str], is_named:
     def is_in_words(header: str) -> bool:
         return bool(given.where_cells(header, cells.names_vital_status).any())
 
+    if not is_named and "death_date" in map(usual_meaning, given.columns):
+        # The dates tell who died, so there is no need to ask what the codes mean.
+        fitting = [name for name in fitting if is_in_words(name) or not plain(name).endswith("status")]
     for header in fitting:
         is_filled = given.text(header).notna().any()
         if _SAYS_ALIVE.search(plain(header)) and is_filled and not is_in_words(header):

@@ -72,6 +72,13 @@ def shared_order(sheet: Sheet) -> str | None:
     return orders.pop() if len(orders) == 1 else None
 
 
+def true_time(time: datetime | None) -> datetime | None:
+    """Return the time in an ECG file, unless the cart's clock was evidently never set."""
+    if time is None or time.year < _FIRST_YEAR or pd.Timestamp(time.date()) in _EPOCHS:
+        return None
+    return time.replace(tzinfo=None)
+
+
 def _as_days(texts: list[str], order: str | None) -> list[datetime]:
     days = []
     for text in texts:
@@ -112,8 +119,14 @@ def _suspects(key: str, sheet: Sheet, patients: pd.Series) -> dict[pd.Timestamp,
         causes[listed == pd.Timestamp("2099-12-31")] = _NULL
     if key not in ("ecg_date", "measurement_date"):
         for day in _too_common(counts[causes.isna()]):
-            if not _may_be_shared(key, day, ecgs[days == day], days.isna().any()):
+            firsts = ecgs[days == day].groupby(patients).min()
+            if not _may_be_shared(key, day, firsts, days.isna().any()):
                 causes[day] = _SHARED
+            elif key == "last_encounter":
+                sheet.remarks.assumptions.append(
+                    f"{counts[day]:,} patients have their last contact on {day:%Y-%m-%d}, which was taken as "
+                    f"true. If it means unknown, add {setting('no_date.last_encounter', f'{day:%Y-%m-%d}')}."
+                )
     causes = causes.dropna().drop(pd.to_datetime(sheet.options.real_dates), errors="ignore")
     return {day: causes[day] for day in sorted(causes.index, key=lambda day: -counts[day])}
 
@@ -123,13 +136,14 @@ def _too_common(counts: pd.Series) -> list[pd.Timestamp]:
     common, values = [], counts.to_numpy()
     for position in np.flatnonzero(values >= _FEWEST_SHARING):
         around = np.delete(values, position)[max(position - _NEIGHBOURS, 0) : position + _NEIGHBOURS]
-        usual, count = np.median(around) if len(around) else 1, values[position]
+        usual, count = np.quantile(around, 0.75, method="lower") if len(around) else 1, values[position]
         if count >= 5 * usual + 5 or (count >= 4 * usual and 5 * count >= values.sum()):
             common.append(counts.index[position])
     return common
 
 
 def _may_be_shared(key: str, day: pd.Timestamp, ecgs: pd.Series, has_gaps: bool) -> bool:
+    """`ecgs` has the day of the first ECG of each patient who shares the date."""
     if key == "last_encounter":
         # Follow-up often closes on one day for all, but not before their ECGs or at the turn of a century.
         is_round = (

@@ -76,6 +76,7 @@ _POSSIBLE = {
     "died": "status|outcome",
     "last_encounter": f"(?:followup|fu|censor(?:ing)?|end){_WHEN}",
 }
+_SAMPLES = re.compile(r"(?:lead)?(?:i{1,3}|v\d|av[rlf]|mlii)|(?:lead|ch|channel)\d+|(?:e[ck]g)?[mu]v|e[ck]g")
 #: Such as (dd/mm/yyyy), (Y/N) or (1=M, 2=F). A unit is part of the name.
 _HINT = re.compile(r"[(\[](?:[^)]*yy[^)]*|y(?:es)?/no?|m/f|0/1|1/0|\d ?= ?[mf][^)]*)[)\]]")
 
@@ -105,15 +106,18 @@ def is_cohort(path: Path) -> bool:
         rows = head_rows(path)
     except (ReadError, OSError):
         return False
-    for row in rows:
-        headers = [cell for cell in row if isinstance(cell, str) and re.search(r"[^\W\d]", cell)]
+    texts = [[cell for cell in row if isinstance(cell, str) and re.search(r"[^\W\d]", cell)] for row in rows]
+    leads = [len({cell for cell in row if _SAMPLES.fullmatch(plain(cell))}) for row in texts]
+    for headers, own_leads in zip(texts, leads, strict=True):
         meanings = {usual_meaning(header) for header in headers} - {None}
-        if "patient" in map(possible_meaning, headers) and meanings & {"path", "ecg_date", "death_date"}:
+        if "path" in meanings and (len(meanings) > 1 or "patient" in map(possible_meaning, headers)):
             return True
-        # An exported ECG may open with a line such as "Patient ID,17", or have its id beside its leads.
-        has_leads = any(re.fullmatch(r"(?:lead)?(?:i{1,3}|v\d|av[rlf])", plain(cell)) for cell in headers)
-        if ("patient" in meanings or "path" in meanings) and len(meanings) > 1 and not has_leads:
-            return True
+        # An exported ECG may open with lines about its patient, or have the id beside its leads.
+        if not own_leads and max(leads) < 3:
+            if "patient" in meanings and len(meanings) > 1:
+                return True
+            if "patient" in map(possible_meaning, headers) and meanings & {"ecg_date", "death_date"}:
+                return True
     return False
 
 

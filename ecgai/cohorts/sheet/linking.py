@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ecgai.cohorts.sheet.dates import true_time
 from ecgai.cohorts.sheet.headers import STORE_MANIFEST
 from ecgai.cohorts.sheet.people import loose_id
 from ecgai.errors import ReadError
@@ -141,8 +142,7 @@ def _identify(paths: Sequence[str]) -> list[Export | None]:
     for path in paths:
         try:
             about = read_identity(path)
-            when = about.time and about.time.replace(tzinfo=None)
-            exports.append(Export(path, about.patient_id, when, about.age))
+            exports.append(Export(path, about.patient_id, true_time(about.time), about.age))
         except ReadError:
             exports.append(None)
     return exports

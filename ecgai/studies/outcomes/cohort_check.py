@@ -40,7 +40,7 @@ class Checked:
         return list(dict.fromkeys([*self.remarks.assumptions, *known, *self.remarks.notes]))
 
     def as_dict(self) -> dict[str, Any]:
-        nothing = {"patients": None, "ecgs": None, "deaths": None, "columns": {}}
+        nothing: dict[str, Any] = {"patients": None, "ecgs": None, "deaths": None, "columns": {}}
         summary = summarise(self.cohort) if self.cohort else nothing
         return summary | {"problems": self.problems, "notes": self.notes, "ready": not self.remarks.errors}
 

@@ -117,7 +117,8 @@ def _simulated(config: Config) -> Source:
 
 def _read(path: Path, required: list[str], config: Config, sheet: str | None = None) -> Table:
     reading = config.cohort.model_dump(include=TABLE_KEYS)
-    return read_table(path, required, **reading | {"sheet": sheet or config.cohort.sheet})
+    reading["sheet"] = sheet or config.cohort.sheet
+    return read_table(path, required, **reading)
 
 
 def _label_table(config: Config, data: Path) -> tuple[Target, pd.DataFrame]:
