@@ -136,8 +136,8 @@ def _too_common(counts: pd.Series) -> list[pd.Timestamp]:
     common, values = [], counts.to_numpy()
     for position in np.flatnonzero(values >= _FEWEST_SHARING):
         around = np.delete(values, position)[max(position - _NEIGHBOURS, 0) : position + _NEIGHBOURS]
-        usual, count = np.quantile(around, 0.75, method="lower") if len(around) else 1, values[position]
-        if count >= 5 * usual + 5 or (count >= 4 * usual and 5 * count >= values.sum()):
+        usual, count = np.quantile(around, 0.75, method="higher") if len(around) else 1, values[position]
+        if count >= 5 * usual + 5 or (usual == 1 and 5 * count >= values.sum()):
             common.append(counts.index[position])
     return common
 

@@ -8,10 +8,8 @@ from __future__ import annotations
 import filecmp
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from contextlib import redirect_stderr
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from io import StringIO
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +20,7 @@ from ecgai.cohorts.sheet.dates import true_time
 from ecgai.cohorts.sheet.headers import STORE_MANIFEST
 from ecgai.cohorts.sheet.people import loose_id
 from ecgai.errors import ReadError
-from ecgai.io.folders import find_ecg_files
+from ecgai.io.folders import search_folder
 from ecgai.io.identity import read_identity
 from ecgai.io.remarks import counted
 from ecgai.progress import track
@@ -63,8 +61,7 @@ class Linked:
 def ecg_files(folder: Path) -> list[Path]:
     """List the ECG files below `folder`, but for what is in runs and stores."""
     try:
-        with redirect_stderr(StringIO()):
-            files = find_ecg_files([folder])
+        files, _ = search_folder(folder)
     except ReadError:
         return []
     places = {place for parent in {file.parent for file in files} for place in (parent, *parent.parents)}
