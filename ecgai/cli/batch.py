@@ -101,7 +101,7 @@ class Inputs(Reading):
 
     def listing(self, is_output: Callable[[Path], bool]) -> Listing:
         """Search the folders and read the cohort tables. The command's own earlier output is no input."""
-        listing, seen = Listing(), set[str]()
+        listing, seen = Listing(), set[Path]()
         for path in dict.fromkeys(self.paths):
             try:
                 if self._is_cohort(path):
@@ -115,10 +115,10 @@ class Inputs(Reading):
             except (DataError, ReadError) as error:
                 if listing.cohorts and len(self.paths) == 1:
                     raise
-                listing.parts.append([Entry(str(path), error=cause_of(error, path))])
+                listing.parts.append([Entry(legible(path), error=cause_of(error, legible(path)))])
                 continue
-            listing.parts.append([Entry(source, file) for file in files if (source := str(file)) not in seen])
-            seen.update(entry.source for entry in listing.parts[-1])
+            listing.parts.append([Entry(legible(file), file) for file in files if file not in seen])
+            seen.update(files)
         if self.overrides and not listing.cohorts:
             raise ConfigError("--set says how to read a cohort table, and no PATH is one")
         return listing
@@ -127,9 +127,9 @@ class Inputs(Reading):
         from ecgai.io.folders import search_folder
 
         files, skipped = search_folder(path, is_output) if path.is_dir() else ([path], [])
-        for warning in skipped:
+        for warning in map(legible, skipped):
             say(f"warning: {warning}")
-        warnings += skipped
+            warnings.append(warning)
         return files
 
     def _is_cohort(self, path: Path) -> bool:
@@ -139,12 +139,17 @@ class Inputs(Reading):
         return is_cohort(path) or bool(self.overrides and path.name.lower().endswith(TABLE_SUFFIXES))
 
 
-def cause_of(error: Exception, source: Path | str) -> str:
+def cause_of(error: Exception, source: str) -> str:
     """Return the message of an input that failed. An error that is not the input's doing is raised again."""
     if isinstance(error, BundleError | ConfigError) or (is_debugging() and not isinstance(error, EcgaiError)):
         raise error
-    message = one_line(error)
-    return message if str(source) in message else f"{source}: {message}"
+    message = legible(one_line(error))
+    return message if source in message else f"{source}: {message}"
+
+
+def legible(text: Path | str) -> str:
+    """Spell out the bytes of a file's name that are not UTF-8, which no table or page could hold."""
+    return str(text).encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def is_debugging() -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecgai.cli.batch import Entry, Inputs, Reading, Result
+from ecgai.cli.batch import Entry, Inputs, Reading, Result, legible
 from ecgai.cli.cohorts import table_options
 from ecgai.cohorts.cohort import Row
 from ecgai.cohorts.faults import fault_of
@@ -103,7 +103,7 @@ class CohortRows:
         # A patient's row stands for each of their ECGs, which its record then numbers.
         is_own_place = "_row" not in cells or str(cells["record"]).startswith(f"row {cells['_row']},")
         place = cells["record"] if is_own_place else f"row {cells['_row']}"
-        source, problem = f"{self._path}, {place}", cells.get("_problem")
+        source, problem = f"{legible(self._path)}, {place}", cells.get("_problem")
         row = CohortRow(cells, self._cohort.read, self._reading, self._cohort.origin.simulated)
         file = Path(cells["_path"]) if "_path" in cells else None
         return Entry(source, file, row, f"{source}: {problem}" if problem else None)

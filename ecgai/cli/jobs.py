@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ecgai.cli.batch import Entry, Reading, Result, cause_of
+from ecgai.cli.batch import Entry, Reading, Result, cause_of, legible
 from ecgai.errors import BundleError, ConfigError, EcgaiError
 
 if TYPE_CHECKING:
@@ -103,7 +103,9 @@ class Work:
             if entry.row:
                 file = entry.file and self.here / entry.file
                 return Opened(entry, *entry.row.open(entry.source, file, self.reading))
-            return Opened(entry, self.reading.open(self.here / entry.source))
+            recording = self.reading.open(self._path(entry))
+            recording.source = entry.source
+            return Opened(entry, recording)
         except Exception as error:
             return self._failure(entry, error)
 
@@ -128,8 +130,11 @@ class Work:
             result["_amplitude"] = opened.ecg.format, _amplitude_mv(opened.ecg)
         return result
 
+    def _path(self, entry: Entry) -> Path:
+        return self.here / (entry.file or entry.source)
+
     def _failure(self, entry: Entry, error: Exception) -> Result:
-        opened_as = entry.source if entry.row else str(self.here / entry.source)
+        opened_as = entry.source if entry.row else legible(self._path(entry))
         return {"error": cause_of(error, opened_as).replace(opened_as, entry.source)}
 
 

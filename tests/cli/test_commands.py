@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -155,3 +156,14 @@ def test_every_command_takes_a_channel_and_a_unit_that_overrules(ecgai_cli, fold
         assert found["peak_to_peak_mv"] == pytest.approx(
             {"V2": np.ptp(simulate(75)[0].lead("V2")) / 1000}, 0.01
         )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_that_is_not_utf8_costs_no_table(ecgai_cli, ecg_file, tmp_path):
+    odd = ecg_file.rename(ecg_file.with_name(os.fsdecode(b"M\xfcller.hea")))
+    for suffix in (".pdf", ".xml"):
+        odd.with_name(f"x{odd.stem}{suffix}").write_text("?")
+    assert ecgai_cli("analyze", odd.parent, "--out", tmp_path / "out", "--tables", "parquet")[0] == 1
+    summary = pd.read_parquet(tmp_path / "out/summary.parquet")
+    assert summary["source"][0].endswith(r"M\xfcller.hea")
+    assert summary["error"].notna().tolist() == [False, True]

@@ -89,6 +89,16 @@ def test_a_cluster_gives_the_table_of_one_process(
     pd.testing.assert_frame_equal(*tables, atol=1e-4)
 
 
+def test_a_cluster_sends_its_pages_home(ecgai_cli, archive, scheduler, tmp_path, monkeypatch):
+    monkeypatch.chdir(archive)
+    status, _, err = ecgai_cli(
+        "analyze", "ecgs/e040.hea", "ecgs/e020.hea", "--out", tmp_path, "--scheduler", scheduler
+    )
+    assert (status, "error: ecgs/e040.hea" in err) == (1, True)
+    assert "<h1>e020.hea</h1>" in (tmp_path / "records/0002-e020.html").read_text(encoding="utf-8")
+    assert pd.read_csv(tmp_path / "summary.csv")["heart_rate_bpm"][1] == pytest.approx(60, abs=0.3)
+
+
 def test_processes_give_each_file_its_own_row(ecgai_cli, archive, tmp_path):
     status, _, err = ecgai_cli("segment", archive / "ecgs", "--out", tmp_path / "t.parquet", "--jobs", 2)
     table = pd.read_parquet(tmp_path / "t.parquet")
