@@ -18,6 +18,7 @@ RHYTHMS = (
     *("NOISE", "SINUS", "SVT", "TRIGEMINY", "VT", "WENCKEBACH"),
 )
 CINC_CLASSES = ("N", "A", "O", "~")
+NOISE_CLASSES = ("NOISE", "~")
 #: What is flagged beside the 12 rhythms. "VF" takes in ventricular flutter.
 FLAGS = ("VF", "ASYSTOLE", "PACED")
 UNLABELLED = -1

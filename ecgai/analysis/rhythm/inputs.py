@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat
-from scipy.signal import butter, sosfiltfilt
 
 from ecgai.settings import Settings
 from ecgai.signal.resample import fill_gaps, resample
@@ -18,6 +17,8 @@ INTERVAL = 256
 _BAND_HZ = (0.5, 40.0)
 # A typical QRS becomes about 2.3 and a P wave about 0.5, and an artefact stays within reach of both.
 _COMPRESSION = 5
+#: After so long, the filter has forgotten a sample to seven digits.
+_MEMORY_S = 8
 
 
 class Preprocessing(Settings):
@@ -59,8 +60,18 @@ class Preprocessing(Settings):
 
 
 def band_pass(signal: NDArray, fs: float) -> NDArray[np.float32]:
+    """Filter along the first axis, as SciPy's `sosfiltfilt` with even padding, which is slow to import."""
     padding = min(len(signal) - 1, round(fs / _BAND_HZ[0]))
-    return sosfiltfilt(_band_pass(fs), signal, axis=0, padtype="even", padlen=padding).astype(np.float32)
+    rows = np.concatenate([signal[padding:0:-1], signal, signal[-2 : -padding - 2 : -1]], dtype=float).T
+    length = rows.shape[-1]
+    # Transforms are quick at a power of two times a small number.
+    step = 2 ** (int(length + _MEMORY_S * fs).bit_length() - 3)
+    size = -(-int(length + _MEMORY_S * fs) // step) * step
+    for _ in ("forward", "backward"):
+        # Each pass takes its first value to have lasted for ever, and passes no constant.
+        spectrum = np.fft.rfft(rows - rows[..., :1], size) * _response(size, fs)
+        rows = np.fft.irfft(spectrum, size)[..., length - 1 :: -1]
+    return rows.T[padding : padding + len(signal)].astype(np.float32)
 
 
 def typical_height(signal: NDArray) -> float:
@@ -75,7 +86,9 @@ def _extremes(windows: NDArray) -> tuple[NDArray, NDArray]:
     return np.maximum.reduceat(windows, starts, axis=1), np.minimum.reduceat(windows, starts, axis=1)
 
 
-@cache
-def _band_pass(fs: float) -> NDArray:
-    high_pass = butter(2, _BAND_HZ[0], "highpass", fs=fs, output="sos")
-    return np.vstack([high_pass, butter(4, _BAND_HZ[1], "lowpass", fs=fs, output="sos")])
+@lru_cache(maxsize=8)
+def _response(size: int, fs: float) -> NDArray[np.complex128]:
+    """Butterworth filters by the bilinear transform: a second-order high-pass and a fourth-order low-pass."""
+    high, low = (1j * np.tan(np.pi * np.fft.rfftfreq(size)) / np.tan(np.pi * hz / fs) for hz in _BAND_HZ)
+    first, second = (low**2 + 2 * np.cos(angle) * low + 1 for angle in (np.pi / 8, 3 * np.pi / 8))
+    return high**2 / (high**2 + np.sqrt(2) * high + 1) / (first * second)

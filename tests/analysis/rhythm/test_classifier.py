@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import butter, sosfiltfilt
 
 from ecgai.analysis.rhythm.classifier import RhythmClassifier, classify_rhythm
+from ecgai.analysis.rhythm.inputs import band_pass
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError
 from ecgai.io import open_recording, read
@@ -115,6 +117,28 @@ def test_gain_offset_polarity_and_rate_do_not_matter(tiny):
         np.testing.assert_allclose(probabilities(ECG(heartbeats(20, fs), fs, ["II"])), usual, atol=0.01)
 
 
+@pytest.mark.parametrize("shape", [(256,), (401,), (6000, 3)])
+def test_the_band_pass_is_scipys(shape):
+    signal = np.random.default_rng(0).normal(3, 1, shape).cumsum(axis=0) / 50
+    sections = np.vstack(
+        [butter(2, 0.5, "highpass", fs=200, output="sos"), butter(4, 40, fs=200, output="sos")]
+    )
+    expected = sosfiltfilt(sections, signal, axis=0, padtype="even", padlen=min(len(signal) - 1, 400))
+    np.testing.assert_allclose(band_pass(signal, 200), expected, atol=2e-6)
+
+
+def test_the_keras_network_gives_the_same_probabilities_from_the_inputs(tiny):
+    model, ecgs = (
+        RhythmClassifier(tiny),
+        [ECG(heartbeats(20.48, 500, rr_s), 500, ["II"]) for rr_s in (0.6, 1)],
+    )
+    outputs = model.network(model.inputs(ecgs)).numpy()
+    np.testing.assert_allclose(outputs, [model.probabilities(ecg) for ecg in ecgs], atol=1e-4)
+    assert model.embed(ecgs).shape == (2, 16)
+    with pytest.raises(SignalError, match="one array takes one length"):
+        model.inputs([ecgs[0], ECG(heartbeats(9, 200), 200, ["II"])])
+
+
 def test_a_streamed_file_gives_the_same_result_in_the_same_memory_at_any_length(reader, tmp_path):
     peaks = []
     for hours in (1, 5):
@@ -138,7 +162,7 @@ def test_the_report_suits_the_length_and_escapes_class_names(tmp_path, seconds, 
     assert {path.stem.removeprefix("rhythm_") for path in (tmp_path / "figures").iterdir()} == figures
     assert "<b>" not in (tmp_path / "report.html").read_text()
     burden = pd.read_csv(tmp_path / "tables" / "rhythm_burden.csv")
-    assert burden["Burden, %"][1] == pytest.approx(100 * 10.24 / seconds)
+    assert burden["Burden, %"][0] == pytest.approx(100 * 10.24 / seconds)
 
 
 def test_the_command_gives_json_and_a_table_and_outlives_a_bad_file(tiny, tmp_path, ecgai_cli):
@@ -149,6 +173,10 @@ def test_the_command_gives_json_and_a_table_and_outlives_a_bad_file(tiny, tmp_pa
     flat, good = map(json.loads, output.splitlines())
     assert status == 1
     assert "flat.hea: there is no ECG signal" in flat["error"]
-    assert set(good) == {"source", "label", "episodes", "burden", "lead", "simulated_training", "warnings"}
+    assert set(good) == {
+        *("source", "label", "episodes", "burden", "lead", "simulated_training", "warnings", "weights"),
+        *("headline", "flags", "rhythms", "beats", "pauses", "analysed_share"),
+        *("heart_rate_bpm", "heart_rate_at_s", "heart_rate_by_hour"),
+    }
     assert set(good["episodes"][0]) == {"rhythm", "start_s", "end_s"}
     assert pd.read_csv(tmp_path / "out.csv").filter(like="burden_").loc[1].sum() == pytest.approx(1)
