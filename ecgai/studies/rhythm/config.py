@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
+from ecgai.analysis.rhythm.decoding import Course
 from ecgai.cohorts.rhythm_labels import CINC_CLASSES, RHYTHMS
 from ecgai.models.resnet_plan import block_plan
 from ecgai.settings import Settings
@@ -97,6 +98,8 @@ class Config(Experiment):
     training: Recipe = Recipe()
     #: Shift each class's log probability to suit the validation records.
     fit_offsets: bool = False
+    #: How the new weights' episodes are smoothed, by class or flag. None keeps what `init_from` has.
+    decoding: dict[str, Course] | None = None
 
     @property
     def is_challenge(self) -> bool:
@@ -118,6 +121,8 @@ class Config(Experiment):
             raise ValueError("test_on: the simulator is no test set")
         if "simulator" in self.train_on and not (self.crops and {"ptbxl", "mitdb"} <= set(self.train_on)):
             raise ValueError("the simulator needs crops, and ptbxl and mitdb in train_on for their beats")
+        if unknown := set(self.decoding or ()) - {*self.classes, *self.flags}:
+            raise ValueError(f"decoding: {min(unknown)} is none of the classes or flags")
         if self.teacher and not (self.init_from and self.crops and self.classes == list(RHYTHMS)):
             raise ValueError("teacher needs init_from, crops, and the 12 rhythms as classes")
         if self.folds and (len(self.train_on) > 1 or self.test_on):

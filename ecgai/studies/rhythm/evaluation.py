@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from ecgai.analysis.rhythm.classifier import with_offsets
+from ecgai.analysis.rhythm.postprocessing import with_offsets
 from ecgai.cohorts.rhythm_labels import UNLABELLED
 from ecgai.stats.classification import (
     Counts,
@@ -25,15 +25,16 @@ from ecgai.stats.classification import (
 )
 from ecgai.stats.patient_bootstrap import patient_interval
 from ecgai.studies.rhythm.predictions import Scored, majority_vote
+from ecgai.studies.rhythm.resampling import RESAMPLES, Resamples
 
 Metrics = dict[str, Any]
 _CHALLENGE_MEAN = ("N", "A", "O")
-_RESAMPLES = 300
+_FIXED = 0.9
 _OFFSETS = (0.0, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1.0, -1.0)
 
 
 def evaluate_intervals(scored: Sequence[Scored], classes: Sequence[str]) -> Metrics:
-    """Return Table 1, and if the records have individual readers, their figures and Table 2."""
+    """Return Table 1 and Supplementary Tables 1 and 2. Individual readers add their figures and Table 2."""
     each = np.arange(len(classes))
     truth = np.concatenate([one.truth for one in scored])
     probabilities = np.concatenate([one.probabilities for one in scored])
@@ -57,6 +58,14 @@ def evaluate_intervals(scored: Sequence[Scored], classes: Sequence[str]) -> Metr
         "hand_till_auc": hand_till_auc(truth, probabilities),
         "confusion": confusion(truth, called, len(classes)),
     }
+    resamples = Resamples(by_interval)
+    metrics["at_90_percent"] = {
+        name: _at_90_percent(truth == index, probabilities[:, index], resamples)
+        for index, name in enumerate(classes)
+    }
+    metrics["patients_by_class"] = {
+        name: len(np.unique(by_interval[truth == index])) for index, name in enumerate(classes)
+    }
     if any(one.readers for one in scored):
         metrics["cardiologists"] = readers = evaluate_readers(scored, classes)
         metrics["sensitivity_at_cardiologists_specificity"] = {
@@ -65,7 +74,22 @@ def evaluate_intervals(scored: Sequence[Scored], classes: Sequence[str]) -> Metr
             )
             for index, name in enumerate(classes)
         }
+        metrics["sensitivity_at_cardiologists_specificity_ci"] = {
+            name: resamples.sensitivity(
+                truth == index, probabilities[:, index], readers["sequence"]["classes"][name]["specificity"]
+            )
+            for index, name in enumerate(classes)
+        }
     return metrics
+
+
+def _at_90_percent(truth: NDArray, scores: NDArray, resamples: Resamples) -> Metrics:
+    """Return the best sensitivity at a specificity of at least 90%, and the other way round."""
+    figures: Metrics = {}
+    for key, case in (("sensitivity", (truth, scores)), ("specificity", (~truth, -scores))):
+        figures[key] = sensitivity_at_specificity(*case, _FIXED)
+        figures[f"{key}_ci"] = resamples.sensitivity(*case, _FIXED)
+    return figures
 
 
 def evaluate_readers(scored: Sequence[Scored], classes: Sequence[str]) -> Metrics:
@@ -116,6 +140,7 @@ def evaluate_votes(scored: Sequence[Scored], classes: Sequence[str]) -> Metrics:
     """Return the CinC 2017 score: each record's majority vote against its label."""
     truth, called = _votes(scored)
     matrix = confusion(truth, called, len(classes))
+    resamples = Resamples(np.unique([one.record.patient for one in scored], return_inverse=True)[1])
     return {
         "records": len(scored),
         "mean_f1": _challenge_score(truth, called, classes),
@@ -124,6 +149,7 @@ def evaluate_votes(scored: Sequence[Scored], classes: Sequence[str]) -> Metrics:
             [one.record.patient for one in scored],
         ),
         "f1": dict(zip(classes, f1_by_class(matrix), strict=True)),
+        "f1_ci": {name: resamples.f1(truth == index, called == index) for index, name in enumerate(classes)},
         "confusion": matrix,
     }
 
@@ -178,7 +204,11 @@ def _level(
     truth: NDArray, called: NDArray, scores: NDArray, patients: NDArray, classes: Sequence[str]
 ) -> Metrics:
     level = _calls(truth, called, classes)
-    for row, its_truth, its_scores in zip(level["classes"].values(), truth.T, scores.T, strict=True):
+    resamples = Resamples(patients)
+    for row, its_truth, its_calls, its_scores in zip(
+        level["classes"].values(), truth.T, called.T, scores.T, strict=True
+    ):
+        row["f1_ci"] = resamples.f1(its_truth, its_calls)
         row["auc"] = auc(its_truth, its_scores)
         row["auc_ci"] = auc_interval(row["auc"], row["n"], len(truth) - row["n"])
 
@@ -193,9 +223,9 @@ def _level(
     return {
         "f1": level["f1"],
         "f1_ci": patient_interval(
-            lambda rows: _calls(truth[rows], called[rows], classes)["f1"], patients, resamples=_RESAMPLES
+            lambda rows: _calls(truth[rows], called[rows], classes)["f1"], patients, resamples=RESAMPLES
         ),
         "auc": weighted_auc(np.arange(len(truth))),
-        "auc_ci": patient_interval(weighted_auc, patients, resamples=_RESAMPLES),
+        "auc_ci": patient_interval(weighted_auc, patients, resamples=RESAMPLES),
         "classes": level["classes"],
     }

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.rhythm.classifier import FlagLayer, Postprocessing, RhythmClassifier
 from ecgai.analysis.rhythm.inputs import Preprocessing
+from ecgai.analysis.rhythm.postprocessing import FlagLayer, Postprocessing
 from ecgai.bundles.bundle import Bundle, Card, assign_arrays
+from ecgai.bundles.runtime import Runtime
 from ecgai.datasets.download import locate
 from ecgai.datasets.nstdb import noise_recordings
 from ecgai.errors import DataError
@@ -55,7 +56,7 @@ def fit(
     """Train on `training`, keeping the epoch with the lowest loss on `validation`, which is not augmented."""
     preprocessing = Preprocessing.model_validate(card.preprocessing)
     if start and config.teacher:
-        network = RhythmClassifier(start).run
+        network = Runtime(start)
         training = {source: list(taught(its, network, preprocessing)) for source, its in training.items()}
     needs_noise = config.augmentation.noise or config.augmentation.burst or "simulator" in config.train_on
     training_noise, validation_noise = _noise(data, preprocessing) if needs_noise else ({}, {})

@@ -143,7 +143,8 @@ class Cohort:
     @classmethod
     def of(cls, config: Config, data: Path | None, inherited: Card | None) -> Cohort:
         """Find and split the records. No patient is tested whom the `inherited` weights have seen."""
-        seen = {entry.name: set(entry.record_ids) for entry in inherited.training_data} if inherited else {}
+        entries = inherited.training_data if inherited else []
+        seen = {entry.name: set(entry.record_ids) for entry in entries}
         records: dict[str, list[LabelledRecord]] = {}
         splits: dict[str, list[str]] = {}
         for source in (*config.train_on, *config.test_on):
@@ -155,6 +156,7 @@ class Cohort:
                 _split(members, _shares(config, source), config.seed) if is_split else ["test"] * len(members)
             )
             known = {record.patient for record in members if record.name in seen.get(source, ())}
+            known.update(*(entry.patient_ids for entry in entries if entry.name == source))
             used = {
                 r.name for r, split in zip(members, dealt, strict=True) if split in ("train", "validation")
             }

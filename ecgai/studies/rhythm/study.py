@@ -12,17 +12,22 @@ import pandas as pd
 from ecgai.analysis.rhythm.classifier import RhythmClassifier
 from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.bundles.bundle import Bundle, load_bundle, model_arrays, save_bundle, shipped_bundles
+from ecgai.cohorts.rhythm_labels import RHYTHMS
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.errors import BundleError, DataError
-from ecgai.progress import say
+from ecgai.files import jsonable
+from ecgai.progress import Stages, say, stages
 from ecgai.studies.experiment import load_experiment, shipped_experiments
 from ecgai.studies.rhythm.card import Records, new_card
 from ecgai.studies.rhythm.config import Config
 from ecgai.studies.rhythm.evaluation import curves, evaluate_intervals, evaluate_votes, fit_offsets
+from ecgai.studies.rhythm.monitoring import evaluate_monitoring
 from ecgai.studies.rhythm.predictions import Scored, prediction_table, score_records
 from ecgai.studies.rhythm.report import Findings, study_report
 from ecgai.studies.rhythm.sources import Cohort, deal, read_tracks
 from ecgai.studies.run import Run
+
+_TRAINING, _SCORING, _REPORTING = "reading and training", "scoring held-out records", "writing the report"
 
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
@@ -31,47 +36,62 @@ def run_study(config: Config, data: Path | None, run: Run) -> None:
         config = config.model_copy(update={"classes": inherited.card.outputs})
     cohort = Cohort.of(config, data, inherited.card if inherited else None)
     run.begin(cohort.membership())
-    trainer, before = _Trainer(config, data, run, inherited), {}
+    trainer, before, validated = _Trainer(config, data, run, inherited), {}, {}
+    progress = stages(_plan(config, trainer.folds))
     if config.folds:
-        bundle, scored = _cross_validate(trainer, cohort)
+        bundle, scored = _cross_validate(trainer, cohort, progress)
+        progress.begin(_SCORING)
         if inherited and inherited.card.outputs == config.classes:
             before = _score(inherited, cohort.part(*trainer.folds))
+    elif inherited and config.evaluate:
+        progress.begin(_SCORING)
+        bundle, scored = inherited, _score(inherited, cohort.part("test"))
     else:
-        if inherited and config.evaluate:
-            bundle = inherited
-        else:
-            bundle = trainer.train(cohort.part("train"), cohort.part("validation"), "model", run.bundle)
-        scored = _score(bundle, cohort.part("test"))
-    if not scored and (config.evaluate or config.folds):
+        progress.begin(_TRAINING)
+        bundle = trainer.train(cohort.part("train"), cohort.part("validation"), "model", run.bundle)
+        progress.begin(_SCORING)
+        validated, scored = (_score(bundle, cohort.part(split)) for split in ("validation", "test"))
+    monitoring = {} if config.folds else _monitor(bundle, cohort.part("test"))
+    if not (scored or monitoring) and (config.evaluate or config.folds):
         raise DataError(f"{bundle.card.name} has seen every labelled record here, so none can test it")
 
+    progress.begin(_REPORTING)
     evaluate = evaluate_votes if config.is_challenge else evaluate_intervals
     metrics: dict[str, Any] = {
-        "test": {source: evaluate(its, config.classes) for source, its in scored.items()}
+        key: {source: evaluate(its, config.classes) for source, its in part.items()}
+        for key, part in (("test", scored), ("before_fine_tuning", before), ("validation", validated))
+        if part or key == "test"
     }
-    if before:
-        metrics["before_fine_tuning"] = {
-            source: evaluate(its, config.classes) for source, its in before.items()
-        }
+    if monitoring:
+        metrics["monitoring"] = monitoring
     if not (config.evaluate or config.folds):
         held_out = {source: _headline(figures) for source, figures in metrics["test"].items()}
-        bundle = save_bundle(
-            run.bundle, bundle.card.model_copy(update={"held_out": held_out}), bundle.arrays()
-        )
+        held_out = {
+            source: held_out.get(source, {}) | monitoring.get(source, {}) for source in held_out | monitoring
+        }
+        card = bundle.card.model_copy(update={"held_out": jsonable(held_out)})
+        bundle = save_bundle(run.bundle, card, bundle.arrays())
+    if not config.folds:
+        metrics["weights"] = bundle.name
     findings = Findings(
-        title=config.name,
+        config=config,
         card=bundle.card,
+        weights=bundle.name,
         metrics=metrics,
         curves={source: curves(its, config.classes) for source, its in scored.items()},
         credits=[CATALOGUE[source].credit for source in cohort.records if source in CATALOGUE],
         membership=cohort.membership(),
-        folds=config.folds,
         histories=trainer.histories,
         warnings=_warnings(inherited, bundle, scored),
     )
     tables = [prediction_table(source, its, config.classes) for source, its in scored.items()]
     predictions = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame({"record": []})
     run.finish(predictions.assign(simulated_training=bundle.card.simulated), metrics, study_report(findings))
+
+
+def _plan(config: Config, folds: list[str]) -> dict[str, float]:
+    trainings = [] if config.evaluate else folds or [_TRAINING]
+    return dict.fromkeys(trainings, 10.0) | {_SCORING: 1.0, _REPORTING: 0.3}
 
 
 @dataclass
@@ -132,14 +152,16 @@ def _inherited(config: Config, data: Path | None, run: Run) -> Bundle | None:
     return bundle
 
 
-def _cross_validate(trainer: _Trainer, cohort: Cohort) -> tuple[Bundle, dict[str, list[Scored]]]:
+def _cross_validate(
+    trainer: _Trainer, cohort: Cohort, progress: Stages
+) -> tuple[Bundle, dict[str, list[Scored]]]:
     """Return the last fold's weights, and each record as scored by weights that never saw its patient."""
     config, (source,) = trainer.config, trainer.config.train_on
     if not all(cohort.part(fold) for fold in trainer.folds):
         raise DataError(f"{source}: too few patients that the weights have not seen for {config.folds} folds")
     scored: list[Scored] = []
     for fold in trainer.folds:
-        say(f"{fold} of {config.folds}")
+        progress.begin(fold)
         others = cohort.part(*(other for other in trainer.folds if other != fold))[source]
         shares = {"train": 1 - config.split.validation, "validation": config.split.validation}
         inner = Cohort({source: others}, {source: deal(others, shares, config.seed)})
@@ -156,6 +178,14 @@ def _score(bundle: Bundle, part: Records) -> dict[str, list[Scored]]:
         source: score_records(classifier, records, f"scoring {source}") for source, records in part.items()
     }
     return {source: its for source, its in scored.items() if its}
+
+
+def _monitor(bundle: Bundle, part: Records) -> dict[str, dict[str, Any]]:
+    if bundle.card.outputs != list(RHYTHMS):
+        return {}
+    classifier = RhythmClassifier(bundle)
+    found = {source: evaluate_monitoring(classifier, source, records) for source, records in part.items()}
+    return {source: its for source, its in found.items() if its}
 
 
 def _headline(figures: dict[str, Any]) -> dict[str, Any]:
