@@ -37,6 +37,10 @@ _CLOCK = re.compile(
     r"\s*(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
+#: The minus sign, spaces that do not break, and the full-width forms of East Asian keyboards.
+_LOOK_ALIKES = {0x2212: 0x2D, 0xA0: 0x20, 0x202F: 0x20, 0x2009: 0x20} | {
+    code + 0xFEE0: code for code in range(0x21, 0x7F)
+}
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4})\b")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -128,7 +132,7 @@ def parse_sex_cell(cell: Any, male: str | None, female: str | None) -> str | Non
 
 
 def _plain(text: str) -> str:
-    return text.translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "})
+    return text if text.isascii() else text.translate(_LOOK_ALIKES)
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
@@ -178,6 +182,11 @@ def is_zero_date(cell: Any) -> bool:
     return bool(re.fullmatch(r"0[0\W]*|(?:0?1\W00?|00?\W0?1)\W1900|1900-01-00", as_text(cell)))
 
 
+def parse_lone_date(cell: Any, order: str | None = None) -> datetime:
+    """Parse a date that has no column to show its order, such as a setting's."""
+    return parse_date(cell, next(iter(date_orders([cell])), order))
+
+
 def parse_date(cell: Any, order: str | None) -> datetime:
     """Return the time as written; a zone is dropped, not applied, so that the calendar day is kept."""
     if isinstance(cell, datetime):
@@ -185,6 +194,9 @@ def parse_date(cell: Any, order: str | None) -> datetime:
     if isinstance(cell, date):
         return datetime(cell.year, cell.month, cell.day)
     text = _plain(_without_zero_fraction(cell))
+    if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text):
+        # Excel, SAS and Stata count from different days.
+        raise ValueError("is not a date but a count of days; format the column as dates, and save it again")
     if compact := re.fullmatch(r"((?:18|19|2\d)\d\d)(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(\d\d))?", text):
         parts = [int(part) for part in compact.groups("0")]
     else:

@@ -27,6 +27,8 @@ _CODE_PAGES = {
 _WORD_WITH_HIGH_BYTES = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
 #: Such as the degree sign, µ, dashes and curly quotes, where they stand alone.
 _SYMBOLS = re.compile(rb"(?<![\x80-\xff])[\x80-\xbf\xd7\xf7](?![\x80-\xff])")
+#: No Western word has this many accented letters and next to no others.
+_TELLING_LETTERS = 4
 _WESTERN_WORDS = {word.encode("cp1252") for word in "àáèéíóåöøÀÅÈÉØ"}
 
 #: An error handler that reads whatever is not UTF-8 as Windows-1252, be it the whole file or one pasted word.
@@ -68,14 +70,15 @@ def other_code_pages(data: bytes) -> list[str]:
     """
     if data.isascii() or detect_encoding(data) != "utf-8" or _decodes(data, "utf-8"):
         return []
-    western = foreign = 0
+    western = foreign = longest = 0
     for word in islice(_WORD_WITH_HIGH_BYTES.finditer(data), 5000):
         if not _decodes(text := word[0], "utf-8"):
             plain = len(re.findall(rb"[A-Za-z]", text))
             letters = len(text) - plain - len(_SYMBOLS.findall(text))
             is_foreign = len(text) - plain > 2 * plain and letters > 0 and text not in _WESTERN_WORDS
             western, foreign = western + (letters > 0 and not is_foreign), foreign + is_foreign
-    if foreign <= western / 2:
+            longest = max(longest, letters * is_foreign)
+    if foreign <= western / 2 and longest < _TELLING_LETTERS:
         return []
     return [f"{page} ({script})" for page, script in _CODE_PAGES.items() if _decodes(data, page)]
 

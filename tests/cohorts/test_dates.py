@@ -95,7 +95,7 @@ def test_one_censoring_date_follows_the_living_and_hides_later_events(cohort):
         table[["died", "follow_up_days", "af_days", "af_follow_up_days"]].astype(float),
         [[0, 30, np.nan, 30], [1, 30, 10, 30], [0, 30, np.nan, 30]],
     )
-    lost = cohort(f"{HEADER}\na,2020-01-01,,2020-01-05\nb,2020-01-01,,2021-01-01", censor_date="2020-01-31")
+    lost = cohort(f"{HEADER}\na,2020-01-01,,2020-01-05\nb,2020-01-01,,2021-01-01", censor_date="31.01.2020")
     assert lost.table["follow_up_days"].tolist() == [4, 30]
 
 

@@ -116,6 +116,11 @@ def test_dates_that_could_be_either_way_need_the_setting(tmp_path):
         column(tmp_path, ["13/01/2020"], date_order="mdy").dates("x")
 
 
+def test_a_count_of_days_is_not_guessed_at(tmp_path):
+    with pytest.raises(DataError, match="format the column as dates"):
+        column(tmp_path, ["42443"]).dates("x")
+
+
 def test_a_birth_date_is_never_quoted(tmp_path):
     with pytest.raises(DataError, match="row 2") as caught:
         column(tmp_path, ["03/04/1957"], name="Date of Birth").dates("date_of_birth")
@@ -144,6 +149,7 @@ def test_coded_sex_needs_its_meaning(tmp_path):
         (["1.234", "2.5"], ";", [1.234, 2.5]),
         (["1,234", "7"], ";", [1.234, 7]),
         (["1\xa0234,5", "−2"], ";", [1234.5, -2]),
+        (["６９．５"], ",", [69.5]),
     ],
 )
 def test_numbers_take_their_mark_from_the_column(values, delimiter, expected, tmp_path):
@@ -241,6 +247,7 @@ def test_a_corrupted_table_gives_values_or_our_own_error(tmp_path):
         ("cp1251", ["М", "Ж"]),
         ("gbk", ["男", "女"]),
         ("gbk", ["窦性心律", "正常心电图"]),
+        ("gbk", ["Zürich", "Genève", "Liège", "北京"]),
         ("cp949", ["서울", "부산"]),
         ("cp932", ["東京", "大阪"]),
     ],

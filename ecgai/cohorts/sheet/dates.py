@@ -83,7 +83,7 @@ def _as_days(texts: list[str], order: str | None) -> list[datetime]:
     days = []
     for text in texts:
         try:
-            day = cells.parse_date(text, next(iter(cells.date_orders([text])), order))
+            day = cells.parse_lone_date(text, order)
         except ValueError:
             continue
         days.append(datetime(day.year, day.month, day.day))

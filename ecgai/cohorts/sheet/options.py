@@ -13,6 +13,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, field_validator, model_val
 
 from ecgai.clinical.statements import MEASURES
 from ecgai.cohorts.sheet.headers import COLUMNS, DATES, EVENT_DAYS, RANGES
+from ecgai.io.cells import parse_lone_date
 from ecgai.settings import Settings
 
 #: The keys that `read_table` takes, and those that `ecgai.read` takes.
@@ -89,7 +90,17 @@ class TableOptions(Settings):
     def _may_be_a_year(cls, name: Any) -> Any:
         return str(name) if isinstance(name, int | Path) else name
 
-    @field_validator("no_date", "real_dates", mode="before")
+    @field_validator("censor_date", mode="before")
+    @classmethod
+    def _as_day(cls, given: Any) -> Any:
+        return None if given is None else _day(given)
+
+    @field_validator("real_dates", mode="before")
+    @classmethod
+    def _as_days(cls, given: Any) -> Any:
+        return [_day(text) for text in _texts(given)]
+
+    @field_validator("no_date", mode="before")
     @classmethod
     def _as_lists(cls, given: Any) -> Any:
         if not isinstance(given, dict):
@@ -123,6 +134,13 @@ def beside(data: Path, name: str) -> Path:
     path = Path(name).expanduser()
     near = (data if data.is_dir() else data.parent) / path
     return near if near.exists() else path
+
+
+def _day(given: Any) -> date:
+    try:
+        return parse_lone_date(given).date()
+    except ValueError:
+        raise ValueError(f"{given} is not one clear date; write it like 2021-03-25") from None
 
 
 def _texts(given: Any) -> list[str]:
