@@ -5,12 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 
 import pandas as pd
-import wfdb
 
 from ecgai.cohorts.cohort import Cohort, Origin, Row, read_path
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.datasets.chapman import CART_VALUES, chapman_records
-from ecgai.datasets.ludb import ludb_headers
+from ecgai.datasets.ludb import ludb_headers, read_ludb_signal
 from ecgai.ecg import ECG
 from ecgai.errors import ConfigError
 from ecgai.io.tables import read_table
@@ -119,6 +118,4 @@ def _ludb(folder: Path) -> Cohort:
 
 
 def _read_ludb(row: Row) -> ECG:
-    """The headers' gains scale each lead to 1 mV. The stored integers are microvolts."""
-    record = wfdb.rdrecord(str(row["_path"].with_suffix("")))
-    return ECG(record.p_signal * record.adc_gain, record.fs, record.sig_name, "uV")
+    return read_ludb_signal(row["_path"])

@@ -61,7 +61,7 @@ def choose_target(config: Config, models: list[Model], table: pd.DataFrame, coho
     asked, main = config.outcome, models[0]
     if main.is_segmenter:
         return _intervals(config, models, table, cohort)
-    if asked.event and (_has(table, asked.event) or not asked.column):
+    if asked.event and (_has(table, asked.event) or not find_column(table, asked.column or "")):
         return _event(asked.event, config, models, table, cohort)
     if asked.column:
         return _column(asked.column, config, models, table, cohort)

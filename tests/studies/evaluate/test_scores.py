@@ -85,7 +85,8 @@ def test_survival_takes_everyone_at_risk(large):
     assert (
         everyone["risk_low"] < table["risk"].mean() < everyone["risk_high"] < metrics["events"] / metrics["n"]
     )
-    assert calibration["intercept_low"] < 0 < calibration["intercept_high"]
+    # Three standard errors. Leaving out the censored would add about 0.2.
+    assert abs(calibration["intercept"]) < 0.07 < metrics["calibration"][0]["intercept_low"]
     assert calibration["slope_low"] < 1 < calibration["slope_high"]
     truth = roc_auc_score(table["true_death_day"] <= 365, table["risk"])
     assert metrics["with_censoring"][0]["auc"] == pytest.approx(truth, abs=0.005)
