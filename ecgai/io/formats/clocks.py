@@ -133,7 +133,7 @@ def _losses(rows: NDArray, seconds: NDArray) -> dict[int, float]:
     """Return the seconds lost before some of the stamps. After a packet that was only late, they catch up."""
     reach = max(min(len(rows) // 8, round(3 * len(rows) / max(seconds[-1], 3))), 1)
     step = np.median((seconds[reach:] - seconds[:-reach]) / (rows[reach:] - rows[:-reach]))
-    if not step > 0:
+    if not step > 1e-9:
         raise ReadError(_UNEVEN)
     packet = float(np.median(np.diff(rows)))
     shortest = max(0.6 * packet * step, _SHORTEST_LOSS_S)

@@ -16,7 +16,7 @@ def naming(source: str) -> Iterator[None]:
     """Put the file's name in front of whatever goes wrong, on one line."""
     try:
         # A damaged gain overflows to infinity, which ECG turns into NaN and the checks report.
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             yield
     except EcgaiError as error:
         raise ReadError(f"{source}: {' '.join(str(error).split())}") from error.__cause__

@@ -168,7 +168,7 @@ def _whole(values: dict[int, _Value], tag: int, default: int, stop: int = 4) -> 
 
 def _rate(values: dict[int, _Value]) -> float:
     unit, amount = values[_INTERVAL].quantity() if _INTERVAL in values else (_HERTZ, 1000.0)
-    if unit not in (_HERTZ, _SECONDS) or not 1e-9 < amount < 1e9:
+    if unit not in (_HERTZ, _SECONDS) or not 1e-6 <= amount <= 1e5:
         raise ReadError("the MFER file's sampling interval is damaged, or is not a time")
     return amount if unit == _HERTZ else 1 / amount
 
