@@ -102,7 +102,7 @@ def run_ours(folder):
         card = Card(architecture=architecture, outputs=list(RHYTHMS), **about)
         bundle = save_bundle(folder / size, card, np.load(folder / f"{size}.npz"))
         # What `classify_rhythm` hands each block of windows to.
-        network = ecgai.load_weights(bundle.folder)._network
+        network = ecgai.load_weights(bundle.folder).runtime
         figures[size] = records_per_second(lambda network=network: network(signals), 2)
         figures[f"{size} difference"] = float(
             np.abs(network(signals) - np.load(folder / f"{size}.npy")).max()

@@ -2,16 +2,21 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import wfdb
 
 from ecgai.cohorts.episode_table import episode_records
 from ecgai.cohorts.rhythm_labels import RHYTHMS
+from ecgai.datasets.afpdb import afpdb_records
+from ecgai.datasets.cinc2015 import cinc2015_records
 from ecgai.datasets.cinc2017 import cinc2017_records
 from ecgai.datasets.irhythm import irhythm_records
 from ecgai.datasets.mitdb import mitdb_records, vfdb_records
 from ecgai.datasets.ptbxl import ptbxl_records, stated_rhythm
 from ecgai.errors import DataError
+from ecgai.studies.rhythm.config import Config
+from ecgai.studies.rhythm.sources import Cohort
 from tests.analysis.rhythm.fixtures import heartbeats, write_wfdb
 
 HEADER = "path,patient,rhythm,start_s,end_s\n"
@@ -116,3 +121,48 @@ def test_an_episode_table_can_give_the_rate_and_unit(tmp_path):
 def test_a_wrong_episode_is_refused_with_its_row(tmp_path, rows, message):
     with pytest.raises(DataError, match=f"episodes.csv.*{message}"):
         episode_records(table(tmp_path, HEADER + rows), RHYTHMS)
+
+
+def test_cinc2015_takes_each_alarm_from_its_header(tmp_path):
+    for name, comments in (
+        ("v100s", "#Ventricular_Tachycardia\n#False alarm\n"),
+        ("a101l", "#Asystole\n#True alarm\n"),
+    ):
+        header = write_wfdb(tmp_path / "training", name, heartbeats(2, 250), 250)
+        header.write_text(header.read_text() + comments)
+    asystole, tachycardia = cinc2015_records(tmp_path)
+    assert (asystole.alarm, tachycardia.alarm) == (("ASYSTOLE", True, 285, 300), ("VT", False, 285, 300))
+    assert "VT" not in tachycardia.candidates
+    write_wfdb(tmp_path / "training", "t102s", heartbeats(2, 250), 250)
+    with pytest.raises(DataError, match=r"t102s\.hea: the header does not say which alarm"):
+        cinc2015_records(tmp_path)
+
+
+def test_afpdb_keeps_a_persons_excerpts_together(tmp_path):
+    for name in ("n01", "n02c", "n03", "p02", "p02c", "p38", "t01"):
+        (tmp_path / f"{name}.hea").touch()
+    records = afpdb_records(tmp_path)
+    assert [record.patient for record in records] == ["n01", "n01", "n03", "p01", "p01", "p01"]
+    assert ["AF" in record.candidates for record in records] == [False] * 3 + [True] * 3
+
+
+def test_ptbxls_fold_10_is_only_tested_and_its_fold_9_is_not_used(tmp_path):
+    stated = [("SR", ""), ("PACE", ""), ("NORM", "AV-Knotenrhythmus"), ("BIGU", ""), ("AFLT", ""), ("SR", "")]
+    rows = [
+        {
+            "ecg_id": fold,
+            "patient_id": float(fold),
+            "scp_codes": str({code: 0.0}),
+            "report": report,
+            "strat_fold": fold,
+        }
+        | dict.fromkeys(("filename_lr", "filename_hr"), "r")
+        for fold, (code, report) in zip((1, 2, 3, 4, 10, 9), stated, strict=True)
+    ]
+    (folder := tmp_path / "ptbxl").mkdir()
+    pd.DataFrame(rows).to_csv(folder / "ptbxl_database.csv", index=False)
+    (folder / "r.hea").touch()
+    cohort = Cohort.of(Config(study="rhythm", name="", train_on=["ptbxl"]), tmp_path, None)
+    named = [[one.rhythm for one in (*record.episodes, *record.marks)] for record in cohort.records["ptbxl"]]
+    assert named == [["SINUS"], ["PACED"], ["JUNCTIONAL"], [], ["AF", "FLUTTER"]]
+    assert [split == "test" for split in cohort.splits["ptbxl"]] == [False] * 4 + [True]

@@ -6,16 +6,18 @@ import pytest
 
 from ecgai.analysis.rhythm.classifier import classify_rhythm
 from ecgai.analysis.rhythm.inputs import Preprocessing
-from ecgai.bundles.bundle import load_bundle
+from ecgai.bundles.bundle import Card, load_bundle
 from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord
 from ecgai.ecg import ECG
 from ecgai.errors import ConfigError, DataError
+from ecgai.report.document import Report
 from ecgai.studies.experiment import load_experiment, shipped_experiments
 from ecgai.studies.rhythm.augment import Augmenter
 from ecgai.studies.rhythm.batches import Batcher, TrackSampler
 from ecgai.studies.rhythm.config import Augmentation, Config, Crops
 from ecgai.studies.rhythm.sources import Cohort, Track
 from ecgai.studies.run import reproduce
+from ecgai.training.loop import Trained
 from tests.analysis.rhythm.fixtures import TINY, heartbeats, tiny_bundle, write_wfdb
 
 CLASSES = ["SINUS", "VT"]
@@ -26,17 +28,24 @@ def sinus_then_vt(change_s, seconds=20):
     return np.where(times < change_s, heartbeats(seconds, 200), np.sin(2 * np.pi * 3 * times))
 
 
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    folder, rows = tmp_path_factory.mktemp("site"), ["path,patient,rhythm,start_s,end_s"]
+def write_site(folder, altered=()):
+    """The `altered` records get another signal, and their labels the other way round."""
+    rows = ["path,patient,rhythm,start_s,end_s"]
     for number in range(20):
-        change_s = 5 + number / 2
-        write_wfdb(folder, f"r{number}", sinus_then_vt(change_s), 200)
+        change_s, is_altered = 5 + number / 2, number in altered
+        write_wfdb(folder, f"r{number}", 3 * sinus_then_vt(2) if is_altered else sinus_then_vt(change_s), 200)
+        first, second = CLASSES[::-1] if is_altered else CLASSES
         rows += [
-            f"r{number}.hea,p{number // 2},{row}" for row in (f"SINUS,0,{change_s}", f"VT,{change_s},20")
+            f"r{number}.hea,p{number // 2},{row}"
+            for row in (f"{first},0,{change_s}", f"{second},{change_s},20")
         ]
     (folder / "episodes.csv").write_text("\n".join(rows))
     return folder
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return write_site(tmp_path_factory.mktemp("site"))
 
 
 def config(**changes):
@@ -72,6 +81,36 @@ def test_the_scale_is_the_training_records_and_the_card_names_nobody(run):
     samples = np.concatenate([sinus_then_vt(5 + number / 2) for number in numbers])
     assert card.preprocessing["sd_mv"] == pytest.approx(samples.std(), rel=1e-4)
     assert ".hea" not in card.model_dump_json()
+
+
+@pytest.fixture(scope="module")
+def other_site(run, tmp_path_factory):
+    """The site, but for its test patients."""
+    split = pd.read_parquet(run / "split.parquet")
+    tested = split["record"][split["split"] == "test"].str.extract(r"r(\d+)")[0].astype(int)
+    return write_site(tmp_path_factory.mktemp("other"), set(tested))
+
+
+def learnt(run):
+    card = load_bundle(run).card
+    return card.sha256, card.preprocessing, card.postprocessing
+
+
+def test_the_test_patients_change_nothing_that_is_learnt(run, other_site, tmp_path):
+    other = reproduce(config(fit_offsets=True), other_site, tmp_path / "run")
+    assert learnt(other) == learnt(run)
+    assert load_bundle(other).card.held_out != load_bundle(run).card.held_out
+
+
+def test_a_leak_of_the_test_patients_would_be_noticed(site, other_site, tmp_path, monkeypatch):
+    part = Cohort.part
+    monkeypatch.setattr(Cohort, "part", lambda self, *splits: part(self, *splits, "test"))
+    # The leak shows in the scale, so this needs neither a training nor a report.
+    monkeypatch.setattr("ecgai.studies.rhythm.fitting.train", lambda build, *_, **__: Trained(build(), [], 0))
+    monkeypatch.setattr("ecgai.studies.rhythm.study._score", lambda *_: {})
+    monkeypatch.setattr("ecgai.studies.rhythm.study.study_report", lambda _: Report(""))
+    first, second = (learnt(reproduce(config(), data, tmp_path / data.name)) for data in (site, other_site))
+    assert first != second
 
 
 def test_a_bundle_is_evaluated_without_training_and_with_a_warning(run, site, tmp_path):
@@ -119,6 +158,26 @@ def test_records_that_the_weights_have_seen_are_never_tested(cinc, tmp_path):
     assert set(tested) == {f"cinc2017/A{n:02}" for n in range(1, 30, 2)}
     with pytest.raises(DataError, match="has seen every labelled record"):
         evaluate(range(30))
+
+
+def test_validation_patients_are_new_to_weights_that_had_another_split(cinc, tmp_path):
+    def splits(seen):
+        data = [{"name": "cinc2017", "credit": "", "record_ids": list(seen)}]
+        card = Card(
+            name="w",
+            task="rhythm",
+            description="",
+            architecture={"name": "rhythm_resnet"},
+            preprocessing={},
+            outputs=CLASSES,
+            training_data=data,
+        )
+        return Cohort.of(config(train_on=["cinc2017"]), cinc, card).membership().set_index("record")["split"]
+
+    usual = splits([])
+    used, validating = (usual.index[chosen].str[9:] for chosen in (usual != "test", usual == "validation"))
+    assert splits(used).equals(usual)
+    assert splits(validating[:1])[f"cinc2017/{validating[0]}"] == "train"
 
 
 def test_labels_follow_the_signal_through_cropping_and_stretching():
