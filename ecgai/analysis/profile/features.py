@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
-from itertools import compress, islice
+from itertools import compress
 from math import ceil, floor
 from pathlib import Path
 
@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from skimage.transform import resize
 
 from ecgai.analysis.blocks import blocks, loaded_if_short
+from ecgai.analysis.lockstep import Steps, in_lockstep
 from ecgai.analysis.waves.conditioning import FILTER_FS
 from ecgai.analysis.waves.segmentation import Segmentation, Segmenter, segment
 from ecgai.ecg import ECG, STANDARD_LEADS
-from ecgai.errors import EcgaiWarning, SignalError, or_error
+from ecgai.errors import EcgaiWarning, SignalError
 from ecgai.io import Recording
 from ecgai.signal.filters import remove_mains
 from ecgai.signal.leads import lead_matrix
@@ -39,7 +40,6 @@ FEATURES = pd.Index(VOLTAGE_FEATURES + PROFILE_INTERVALS)
 #: The end of the PR segment, relative to the QRS onset, is each beat's zero.
 _ISOELECTRIC_MS = np.arange(-24, -8)
 _SAMPLES_PER_MS = FILTER_FS / 1000
-_GROUP = 8
 
 
 def profile(ecg: ECG | Recording, weights: str | Path | Segmenter = "segmenter") -> pd.Series:
@@ -48,6 +48,7 @@ def profile(ecg: ECG | Recording, weights: str | Path | Segmenter = "segmenter")
     They are 12 leads × (PR interval, QRS, ST-T) × 20 samples in mV, named like `V1_qrs_07`, then `pr_ms`,
     `p_ms`, `qrs_ms`, `heart_rate_bpm` and `qt_ms`. What cannot be measured is NaN. The reasons, and any
     doubts about the record, are in `.attrs["warnings"]` and are raised as one `EcgaiWarning`.
+    `.attrs["weights"]` names the segmenter's revision.
 
     Notes
     -----
@@ -66,14 +67,14 @@ def profile_each(ecgs: Iterable[ECG | Recording], segmenter: Segmenter) -> list[
 
     Doubts are in each profile's `.attrs["warnings"]` and are not raised.
     """
+    return list(in_lockstep(partial(profile_steps, segmenter), ecgs))
 
-    results: list[pd.Series | SignalError] = []
-    remaining = iter(ecgs)
-    # A step is quicker while its code is in the processor's cache, so each is done for several records.
-    while group := [or_error(loaded_if_short, ecg) for ecg in islice(remaining, _GROUP)]:
-        segmentations = [or_error(partial(segment, weights=segmenter), source) for source in group]
-        results += [or_error(measure_profile, *pair) for pair in zip(group, segmentations, strict=True)]
-    return results
+
+def profile_steps(segmenter: Segmenter, source: ECG | Recording) -> Steps[pd.Series]:
+    ecg = loaded_if_short(source)
+    segmentation = yield from segmenter.steps(ecg)
+    yield
+    return measure_profile(ecg, segmentation)
 
 
 def measure_profile(source: ECG | Recording, segmentation: Segmentation) -> pd.Series:
@@ -106,7 +107,7 @@ def measure_profile(source: ECG | Recording, segmentation: Segmentation) -> pd.S
         doubts.append(f"the profile is NaN for {', '.join(lacking)}: absent, flat or without a whole beat")
     elif not measured.any():
         doubts.append("the profile's voltages are NaN: the record has none of the 12 standard leads")
-    features.attrs["warnings"] = doubts
+    features.attrs = {"warnings": doubts, "weights": segmentation.weights}
     return features
 
 

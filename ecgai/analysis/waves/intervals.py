@@ -47,7 +47,7 @@ def measure_intervals(
     if len(rr_ms):
         values["rr_ms"] = float(rr_ms.mean())
         values["heart_rate_bpm"] = 60_000 / values["rr_ms"]
-        warnings += _rate_warnings(rr_ms)
+        warnings += _rate_warnings(rr_ms.tolist())
     else:
         warnings.append("no two beats follow each other, so heart rate, RR and QTc are not measured")
 
@@ -56,8 +56,10 @@ def measure_intervals(
         values["pr_ms"] = _median([beat.qrs.onset_ms - beat.p.onset_ms for beat in typical if beat.p])
     else:
         values.pop("p_axis_deg", None)
+        hidden = ", or when a fast rate hides it in the T wave" * (values.get("heart_rate_bpm", 0) > 100)
         warnings.append(
-            "no P wave precedes the beats consistently (as in AF or pacing), so P and PR are not measured"
+            f"no P wave precedes the beats consistently (as in AF or pacing{hidden}), so P and PR are not "
+            "measured"
         )
 
     if qt := [beat.t.offset_ms - beat.qrs.onset_ms for beat in typical if beat.t]:
@@ -66,34 +68,36 @@ def measure_intervals(
             values["qtc_ms"] = values["qt_ms"] / (values["rr_ms"] / 1000) ** 0.5
             values["qtc_fridericia_ms"] = values["qt_ms"] / (values["rr_ms"] / 1000) ** (1 / 3)
     else:
-        warnings.append("no whole T wave was found, so QT and QTc are not measured")
+        values.pop("t_axis_deg", None)
+        warnings.append("no whole T wave stands out from the baseline, so QT and QTc are not measured")
     return {key: round(values[key], 1) if key in values else None for key in INTERVALS}, warnings
 
 
 def has_conducted_p(beats: Sequence[Beat]) -> bool:
     """Whether most beats follow a P wave, at much the same distance."""
-    pr = np.array([beat.qrs.onset_ms - beat.p.onset_ms for beat in beats if beat.p])
+    pr = [beat.qrs.onset_ms - beat.p.onset_ms for beat in beats if beat.p]
+    usual = _median(pr)
     in_view = sum(bool(beat.p) or beat.qrs.onset_ms >= _P_IN_VIEW_MS for beat in beats)
-    return 2 * len(pr) > in_view and _median(np.abs(pr - _median(pr))) <= _LARGEST_PR_SPREAD_MS
+    return 2 * len(pr) > in_view and _median([abs(one - usual) for one in pr]) <= _LARGEST_PR_SPREAD_MS
 
 
-def _rate_warnings(rr_ms: NDArray) -> list[str]:
+def _rate_warnings(rr_ms: list[float]) -> list[str]:
     warnings = []
     slowest, fastest = TRAINED_RATES_BPM
-    if not slowest <= (rate := 60_000 / rr_ms.mean()) <= fastest:
+    if not slowest <= (rate := 60_000 * len(rr_ms) / sum(rr_ms)) <= fastest:
         warnings.append(
             f"a rate of {rate:.0f} bpm is outside the {slowest}-{fastest} that the segmenter knows; "
             "check the tracing and the sampling rate"
         )
     usual = _median(rr_ms)
-    is_regular = _median(np.abs(rr_ms - usual)) < 0.05 * usual
-    if rr_ms.max() > _PAUSE_MS or (is_regular and rr_ms.max() > 1.85 * usual):
+    is_regular = _median([abs(one - usual) for one in rr_ms]) < 0.05 * usual
+    if max(rr_ms) > _PAUSE_MS or (is_regular and max(rr_ms) > 1.85 * usual):
         warnings.append(
-            f"the rate includes {rr_ms.max() / 1000:.1f} s without a beat: a pause, or beats lost in noise"
+            f"the rate includes {max(rr_ms) / 1000:.1f} s without a beat: a pause, or beats lost in noise"
         )
     return warnings
 
 
-def _median(values: Sequence[float] | NDArray) -> float:
+def _median(values: Sequence[float]) -> float:
     # For a dozen beats, NumPy's median spends its time getting ready.
     return float(median(values)) if len(values) else np.nan

@@ -3,61 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.blocks import blocks, excerpt
+from ecgai.analysis.lockstep import Steps, finish, in_lockstep
 from ecgai.analysis.waves.axes import frontal_axes, wave_areas
 from ecgai.analysis.waves.conditioning import Conditioning
 from ecgai.analysis.waves.hmm import Decoding
-from ecgai.analysis.waves.intervals import measure_intervals
+from ecgai.analysis.waves.intervals import has_conducted_p, measure_intervals
+from ecgai.analysis.waves.result import Segmentation, Segmentations, Trace
+from ecgai.analysis.waves.verification import (
+    crowded_p_waves,
+    invented_t_waves,
+    lost_complexes,
+    typical_beats,
+    with_waves,
+)
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import Bundle
 from ecgai.bundles.loaded import Weights, some
 from ecgai.ecg import ECG
-from ecgai.errors import SignalError, or_error
+from ecgai.errors import SignalError
 from ecgai.io import Recording
 from ecgai.models.unet import STRIDE
 from ecgai.signal.plausibility import live_leads, plausibility_warnings, require_signal
 from ecgai.signal.waves import Beat, Wave, group_beats, labels_to_waves, runs
 
+__all__ = ["Segmentation", "Segmenter", "segment"]
+
 SHORTEST_S = 0.5
-_ALIKE_CORRELATION = 0.6
-_ALIKE_WIDTH_MS = 25
+#: Those that show the P wave best.
+_MAIN_LEADS = ("II", "MLII", "aVF", "I")
+_DRAWN_S = 10
+#: A rhythm of over 150 bpm in which beats were lost is segmented again, slowed to 120.
+_VERY_FAST_RR_MS, _SLOWED_RR_MS = 400, 500
 _DEAD_STRETCH_S = 2
 #: The signal's return after a gap can look like a QRS.
 _GAP_MARGIN_MS = 150
 
 
-@dataclass(frozen=True)
-class Segmentation:
-    """The waves of one ECG and the intervals that follow from them.
+class _Found(NamedTuple):
+    """The waves of one block, its typical beats, and what was corrected."""
 
-    Attributes
-    ----------
-    waves
-        (`wave`, `onset_ms`, `offset_ms`) in time order. Waves that the record's edges cut are left out.
-    intervals
-        `heart_rate_bpm`, `rr_ms`, `p_ms`, `pr_ms`, `qrs_ms`, `qt_ms` and `qtc_ms` (Bazett), each None
-        if it cannot be measured.
-    warnings
-        Doubts about the record, and the reason for each None.
-    typical_beats
-        The beats of the commonest shape, on which the intervals and the profile are measured.
-    """
-
-    waves: list[Wave] = field(repr=False)
-    intervals: dict[str, float | None]
-    warnings: tuple[str, ...]
-    typical_beats: list[Beat] = field(repr=False)
-
-    def as_dict(self) -> dict[str, Any]:
-        waves = [wave._asdict() for wave in self.waves]
-        return {"waves": waves, "intervals": self.intervals, "warnings": list(self.warnings)}
+    waves: list[Wave]
+    typical: list[Beat]
+    doubts: list[str]
 
 
 class Segmenter(Weights):
@@ -68,18 +63,18 @@ class Segmenter(Weights):
         self._condition = Conditioning.model_validate(bundle.card.preprocessing)
         self._decode = Decoding.model_validate(bundle.card.postprocessing)
 
-    def predict(self, ecgs: Iterable[ECG | Recording]) -> list[Segmentation]:
+    def predict(self, ecgs: Iterable[ECG | Recording]) -> Segmentations:
         """Segment each ECG. One without heartbeats raises `SignalError`."""
-        return [self._segment(ecg) for ecg in ecgs]
+        return Segmentations(finish(self.steps(ecg)) for ecg in ecgs)
 
     def predict_each(self, ecgs: Iterable[ECG | Recording]) -> list[Segmentation | SignalError]:
         """Segment each ECG. The error of one that fails is returned in its place, and the rest go on."""
-        return [or_error(self._segment, ecg) for ecg in ecgs]
+        return list(in_lockstep(self.steps, ecgs))
 
     def probabilities(self, ecg: ECG) -> NDArray[np.float32]:
         """Return the U-Net's own output: a row per millisecond, a column per class of `card.outputs`."""
         require_signal(ecg)
-        return self._classify(self._condition(_usable_leads(ecg.signal), ecg.fs), ecg.source)
+        return self._classify(self._condition(_usable_leads(ecg)[1], ecg.fs), ecg.source)
 
     def inputs(self, ecgs: Iterable[ECG | Recording]) -> NDArray[np.float32]:
         """Return what `network.predict` takes: ECGs × milliseconds × leads, without flat or missing leads.
@@ -90,7 +85,7 @@ class Segmenter(Weights):
         for source in ecgs:
             ecg = excerpt(source, 0, source.duration_s)
             require_signal(ecg)
-            signals.append(_whole_steps(self._condition(_usable_leads(ecg.signal), ecg.fs)))
+            signals.append(_whole_steps(self._condition(_usable_leads(ecg)[1], ecg.fs)))
         if len({signal.shape for signal in some(signals)}) > 1:
             raise SignalError("the ECGs differ in length or in their usable leads; give them one at a time")
         return np.stack(signals)
@@ -101,7 +96,49 @@ class Segmenter(Weights):
             raise SignalError.about(source, "the network overflowed: the samples or the weights are damaged")
         return probabilities
 
-    def _segment(self, source: ECG | Recording) -> Segmentation:
+    def _find(self, signal: NDArray, main_lead: int, source: str | None) -> Steps[_Found]:
+        probabilities = self._classify(signal, source)
+        yield
+        labels = self._decode(probabilities)
+        yield
+        waves, doubts = labels_to_waves(labels), []
+        typical = typical_beats(waves, signal)
+        if lost := lost_complexes(waves, typical, signal):
+            slowed = self._slowed(signal, with_waves(waves, lost), source)
+            waves, typical = (slowed, typical_beats(slowed, signal)) if slowed else (waves, typical)
+            if lost := lost_complexes(waves, typical, signal):
+                waves = with_waves(waves, lost)
+                doubts.append(
+                    "some beats were found by their likeness to the others, and count for the rate only"
+                )
+        if invented := invented_t_waves(typical, signal):
+            waves = [wave for wave in waves if wave not in invented]
+        if not has_conducted_p(typical) and (
+            crowded := crowded_p_waves(waves, typical, signal[:, main_lead])
+        ):
+            waves = with_waves([wave for wave in waves if wave.wave != "P"], crowded)
+            doubts.append(
+                "at this rate the P wave was found only in the average beat; check that it is no flutter wave"
+            )
+        complexes = {beat.qrs for beat in typical}
+        return _Found(waves, [beat for beat in group_beats(waves) if beat.qrs in complexes], doubts)
+
+    def _slowed(self, signal: NDArray, waves: list[Wave], source: str | None) -> list[Wave] | None:
+        """Segment a very fast rhythm as if it were played slowly. None unless that finds its beats."""
+        onsets = [wave.onset_ms for wave in waves if wave.wave == "QRS"]
+        if (rr_ms := np.median(np.diff(onsets))) > _VERY_FAST_RR_MS:
+            return None
+        factor = _SLOWED_RR_MS / rr_ms
+        times = np.arange(int(len(signal) * factor)) / factor
+        slow = np.array([np.interp(times, np.arange(len(lead)), lead) for lead in signal.T], np.float32).T
+        found = [
+            Wave(wave, round(onset / factor), round(offset / factor))
+            for wave, onset, offset in labels_to_waves(self._decode(self._classify(slow, source)))
+        ]
+        return found if 0.9 <= sum(wave.wave == "QRS" for wave in found) / len(onsets) <= 1.1 else None
+
+    def steps(self, source: ECG | Recording) -> Steps[Segmentation]:
+        """Segment one ECG in steps, for `in_lockstep`."""
         if source.duration_s < SHORTEST_S:
             raise SignalError.about(
                 source.source, f"{source.duration_s:.2g} s is too short to hold a heartbeat"
@@ -110,15 +147,24 @@ class Segmenter(Weights):
         typical_ends: set[float] = set()
         gaps_ms: list[float] = []
         areas: list[NDArray] = []
+        corrected: list[str] = []
+        trace = None
         for block in blocks(source):
-            leads = _usable_leads(block.ecg.signal)
+            yield
+            names, leads = _usable_leads(block.ecg)
             gaps = (_gaps_ms(leads, source.fs) + block.offset_ms).tolist()
             gaps_ms += [(start + stop) / 2 for start, stop in gaps]
             if not leads.size:
                 continue
             signal = self._condition(leads, source.fs)
-            found = labels_to_waves(self._decode(self._classify(signal, source.source)))
-            alike = _typical_beats(found, signal)
+            main = next((names.index(name) for name in _MAIN_LEADS if name in names), 0)
+            trace = trace or Trace(
+                names[main], leads[: round(_DRAWN_S * source.fs), main].copy(), source.fs, block.offset_ms
+            )
+            yield
+            found, alike, notes = yield from self._find(signal, main, source.source)
+            yield
+            corrected += notes
             typical_ends.update(beat.qrs.offset_ms + block.offset_ms for beat in alike)
             onsets = [wave.onset_ms for wave in found if wave.wave == "QRS"]
             areas.append(wave_areas(block.ecg, live_leads(block.ecg.signal), alike, onsets))
@@ -148,9 +194,8 @@ class Segmenter(Weights):
             )
         # A record made from an array has not been through a reader's checks.
         checked = plausibility_warnings(source) if source.format is None and isinstance(source, ECG) else []
-        return Segmentation(
-            waves, intervals, tuple(dict.fromkeys([*source.warnings, *checked, *doubts])), typical
-        )
+        warnings = tuple(dict.fromkeys([*source.warnings, *checked, *doubts, *corrected]))
+        return Segmentation(waves, intervals, warnings, typical, self.name, source.source, trace)
 
 
 def segment(ecg: ECG | Recording, weights: str | Path | Segmenter = "segmenter") -> Segmentation:
@@ -176,19 +221,27 @@ def _whole_steps(signal: NDArray) -> NDArray:
     return np.pad(signal, ((0, short), (0, 0)), mode="edge") if short else signal
 
 
-def _usable_leads(signal: NDArray) -> NDArray:
-    """Drop flat leads, and leads with long gaps where others run throughout."""
+def _usable_leads(ecg: ECG) -> tuple[list[str], NDArray]:
+    """Drop flat leads, and leads with long gaps where others run throughout. Return names and samples."""
     # Each lead's samples are put side by side in memory, which every later step is quicker for.
-    leads = np.ascontiguousarray(signal.T)
-    if not (live := live_leads(signal)).all():
-        leads = leads[live]
+    names, leads = list(ecg.leads), np.ascontiguousarray(ecg.signal.T)
+    if not (live := live_leads(ecg.signal)).all():
+        names, leads = list(compress(names, live)), leads[live]
     if np.isnan(leads).any() and (throughout := np.isfinite(leads).mean(axis=1) > 0.9).any():
-        leads = leads[throughout]
-    return leads.T
+        names, leads = list(compress(names, throughout)), leads[throughout]
+    return names, leads.T
 
 
 def _gaps_ms(leads: NDArray, fs: float) -> NDArray:
     """Return (start, stop) of each stretch in which no lead was recorded, or all stand still."""
+    # One whole lead that seldom stands still rules both out, which spares a pass over the rest.
+    first = leads[:, :1]
+    if (
+        first.size
+        and np.isfinite(first).all()
+        and np.count_nonzero(first[1:] == first[:-1]) <= _DEAD_STRETCH_S * fs
+    ):
+        return np.zeros((0, 2))
     unrecorded = np.asarray(~np.isfinite(leads).any(axis=1))
     still = np.asarray(~((leads[1:] > leads[:-1]) | (leads[1:] < leads[:-1])).any(axis=1))
     gaps = _stretches(unrecorded, 0.02 * fs) + _stretches(still, _DEAD_STRETCH_S * fs)
@@ -208,21 +261,3 @@ def _beats_between_gaps(waves: list[Wave], gaps_ms: list[float]) -> list[list[Be
     return [
         group_beats(waves[start:stop]) for start, stop in zip([0, *cuts], [*cuts, len(waves)], strict=True)
     ]
-
-
-def _typical_beats(waves: list[Wave], signal: NDArray) -> list[Beat]:
-    """Return the largest family of alike QRS complexes. In bigeminy, the one with P waves wins."""
-    beats = group_beats(waves)
-    if not beats:
-        return []
-    centres = np.array([(beat.qrs.onset_ms + beat.qrs.offset_ms) // 2 for beat in beats], int)
-    shapes = signal.T.take(centres[:, None] + np.arange(-80, 81, 4), axis=1, mode="clip").swapaxes(0, 1)
-    shapes = (shapes - shapes.mean(axis=2, keepdims=True)).reshape(len(beats), -1)
-    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
-    correlation = shapes @ shapes.T
-    votes = np.array([1.5 if beat.p else 1 for beat in beats])
-    # A ventricular beat of the same polarity correlates well, but is wider.
-    widths = np.array([beat.qrs.offset_ms - beat.qrs.onset_ms for beat in beats])
-    alike = (correlation > _ALIKE_CORRELATION) & (np.abs(widths[:, None] - widths) <= _ALIKE_WIDTH_MS)
-    family = alike[np.argmax(np.where(alike, correlation, 0) @ votes)]
-    return [beat for beat, belongs in zip(beats, family, strict=True) if belongs]
