@@ -30,7 +30,7 @@ _TIMESTAMP = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?:[ T]?(\d\d):?(\d\d)(?::?(\d\
 
 def without_signatures(lines: Iterable[str]) -> list[str]:
     """Return the lines of a report that say something, each cut before a physician's name."""
-    kept = (" ".join(_SIGNATURE.split(line)[0].split()) for line in lines)
+    kept = (_SIGNATURE.split(" ".join(line.split()))[0].strip() for line in lines)
     return [line for line in kept if line]
 
 

@@ -72,6 +72,18 @@ def test_xml_saved_again_in_another_encoding_reads_alike(encoding, signal, tmp_p
 
 
 @pytest.mark.parametrize(
+    ("encoding", "saved_as"), [("windows-1251", "cp1251"), ("GBK", "gbk"), ("GBK", "utf-8")]
+)
+def test_xml_in_a_declared_code_page_keeps_its_statements_and_no_signature(
+    encoding, saved_as, signal, tmp_path
+):
+    path = builders.write_cardiosoft(tmp_path, signal[:10])
+    text = path.read_text("latin-1").replace("ISO8859-1", encoding)
+    text = text.replace("Unauffällig", "Синусовый ритм Confirmed&#160;by Dr Who")
+    assert read(saved(path, text, saved_as)).statements == ("Синусовый ритм",)
+
+
+@pytest.mark.parametrize(
     "entity", ['<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">', '<!ENTITY b SYSTEM "secret.txt">']
 )
 def test_xml_entities_are_never_expanded(entity, tmp_path):

@@ -1,6 +1,6 @@
 """Time columns, and the text that wearables and lab systems write."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -43,6 +43,7 @@ def test_the_unit_of_time_comes_from_the_heading(heading, seconds, lead, tmp_pat
         ("time (s)", 2, "0.5 Hz"),
         ("time", 1 / 7500, "--fs"),
         ("time (samples)", 2, "--fs"),
+        ("time (0.1 ms)", 20, "--fs"),
     ],
 )
 def test_a_rate_that_is_impossible_or_open_to_doubt_is_refused(heading, step, cause, lead, tmp_path):
@@ -70,6 +71,15 @@ def test_lost_packets_keep_their_place_in_time(packet, lead, tmp_path):
     assert "1 gap(s), 1.1 s" in ecg.warnings[0]
     with pytest.raises(ReadError, match="not evenly spaced"):
         read(timed(tmp_path, "time", np.roll(stamps, 900), lead[kept]))
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S.%f", "%d.%m.%Y %H:%M:%S.%f", "%H:%M:%S.%f"])
+def test_a_clock_may_pass_midnight(form, lead, tmp_path):
+    times = [
+        (datetime(2021, 2, 6, 23, 59, 59, 800_000) + timedelta(seconds=n / 250)).strftime(form)
+        for n in range(99)
+    ]
+    assert read(timed(tmp_path, "Date time", times, lead[:99])).fs == 250
 
 
 def test_a_count_of_packets_is_no_clock(lead, tmp_path):

@@ -144,7 +144,7 @@ def test_thousands_marks_are_not_taken_for_decimals(mark, signal, tmp_path):
         read(saved(tmp_path / "ecg.csv", "\n".join(["V1;V2", *rows])), fs=250, units="uV")
 
 
-@pytest.mark.parametrize(("line", "column"), [(2, 0), (2, 5), (700, 5)])
+@pytest.mark.parametrize(("line", "column"), [(2, 0), (2, 5), (700, 0), (700, 5)])
 def test_a_damaged_cell_is_located(line, column, signal, tmp_path):
     rows = [row.split(",") for row in csv_text(signal, STANDARD_LEADS).splitlines()]
     rows[line - 1][column] = "#VALUE!"

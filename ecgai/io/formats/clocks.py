@@ -20,9 +20,13 @@ _TIME_UNITS = {
     _SECOND: 1.0,
     r"m|mins?|minut(?:es?|en|os)": 60.0,
     r"h|hrs?|hours?|std|stunden|heures|horas": 3600.0,
-    r"days?": 86_400.0,
+    "days": 86_400.0,
 }
-_COUNTING = re.compile(r"(?:^|[\W_])(?:samples|ticks?|counts?|index|points?|frames?)\W*$", re.IGNORECASE)
+#: Times in samples, or in a device's own ticks, such as "0.1 ms".
+_COUNTING = re.compile(
+    r"(?:(?:^|[\W_])(?:samples|ticks?|counts?|index|points?|frames?)|[(\[ /.]\d+ ?[mnuµμ]?s)\W*$",
+    re.IGNORECASE,
+)
 #: Seconds, ms, µs and ns are a thousandfold apart, so at most one of them gives a rate in this range.
 _USUAL_HZ, _USUAL_UNITS = (50, 10_000), (1.0, 1e-3, 1e-6, 1e-9)
 _FASTEST_HZ = 20_000
@@ -65,7 +69,7 @@ def read_clock(times: NDArray, heading: str) -> Clock:
     # Times rounded to the millisecond wobble, but a lost row makes a step twice as long.
     if not (step > 0 and np.abs(np.diff(times) - step).max() < 0.9 * step and drift < 1.5 * step):
         return _stamped(times, unit)
-    if unit is None and (step == 1 or _COUNTING.search(heading) or not (unit := _likely_unit(step))):
+    if _COUNTING.search(heading) or (unit is None and (step == 1 or not (unit := _likely_unit(step)))):
         return Clock(None)
     fs = _possible(1 / (step * unit))
     return Clock(float(round(fs)) if abs(fs - round(fs)) <= fs * max(2 * drift / span, 1e-9) else fs)

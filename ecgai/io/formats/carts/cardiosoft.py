@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
-from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex
+from ecgai.io.demographics import age_at, make_time, parse_age, parse_sex, without_signatures
 from ecgai.io.formats.carts.xml_tree import attribute, parse, text
 from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, parse_samples, positive
 
@@ -66,7 +66,7 @@ def _describe(root: Element, about: About) -> None:
         about.age = age_at(_time(root.find("PatientInfo/BirthDateTime")), about.time)
     about.sex = parse_sex(text(root, "PatientInfo/Gender"))
     lines = (text(line, ".") for line in root.findall("Interpretation/Diagnosis/DiagnosisText"))
-    about.statements = [line for line in lines if line]
+    about.statements = without_signatures(lines)
 
 
 def _time(element: Element | None) -> datetime | None:

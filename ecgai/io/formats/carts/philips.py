@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ecgai.ecg import STANDARD_LEADS, canonical_lead
 from ecgai.errors import ReadError
-from ecgai.io.demographics import age_at, parse_age, parse_sex, parse_timestamp
+from ecgai.io.demographics import age_at, parse_age, parse_sex, parse_timestamp, without_signatures
 from ecgai.io.formats.carts.xml_tree import attribute, base64_bytes, parse, text
 from ecgai.io.formats.library import parsing
 from ecgai.io.stored import About, Stored, cart_measurements, from_array, number, parse_samples, positive
@@ -69,8 +69,8 @@ def _describe(root: Element, about: About) -> None:
     if (interpretation := root.find("interpretations/interpretation")) is not None:
         lines = (text(statement, "leftstatement") for statement in interpretation.findall("statement"))
         # The cart's verdict on the whole, such as "- NORMAL ECG -", is not among its statements.
-        verdict = text(interpretation, "severity").strip("- ")
-        about.statements = [line for line in (*lines, verdict) if line]
+        verdict = text(interpretation, "severity").strip("- \xa0")
+        about.statements = without_signatures([*lines, verdict])
 
 
 def _signal(root: Element) -> Stored:

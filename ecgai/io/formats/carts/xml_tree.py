@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import base64
+import codecs
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
@@ -15,6 +18,10 @@ from ecgai.io import limits
 from ecgai.io.encoding import LEGACY, detect_encoding
 
 _BLOCK = 2**20
+_CODE_PAGE = re.compile(
+    rb"""\s*<\?xml[^>]*encoding=["']((?:windows-|cp|iso-?8859-|gb|big5|shift|euc-|koi8|ks_c)[\w-]*)""",
+    re.IGNORECASE,
+)
 
 
 class _BoundedBuilder(TreeBuilder):
@@ -34,11 +41,25 @@ class _BoundedBuilder(TreeBuilder):
         return super().end(tag.rpartition("}")[2])
 
 
+def _encoding(path: Path) -> str:
+    """The declaration only names a code page: editors save files as Unicode without changing it."""
+    with path.open("rb") as file:
+        start = file.read(_BLOCK)
+    encoding = detect_encoding(start[:400])
+    if encoding == "utf-8" and (declared := _CODE_PAGE.match(start[:400])):
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(start)
+        except UnicodeDecodeError:
+            with suppress(LookupError):
+                name = codecs.lookup(declared[1].decode()).name
+                # Files that declare Latin-1 mostly come from Windows, which the fallback for UTF-8 reads.
+                return encoding if name == "iso8859-1" else name
+    return encoding
+
+
 def parse(path: Path) -> Element:
     limits.require_size(path, limits.MAX_PARSED_BYTES)
-    # The bytes decide the encoding: editors re-save files without changing the declaration.
-    with path.open("rb") as raw:
-        encoding = detect_encoding(raw.read(400))
+    encoding = _encoding(path)
     parser = XMLParser(target=_BoundedBuilder(), encoding="utf-8")
     try:
         with path.open(encoding=encoding, errors=LEGACY) as file:

@@ -69,8 +69,8 @@ def _biopac(lines: Sequence[str], at: int, n_channels: int) -> Layout:
 def _opensignals(lines: Sequence[str], at: int) -> Layout:
     """One line of JSON describes each device, whose last columns are its sensors' raw counts."""
     devices = json.loads(lines[at][lines[at].index("{") : lines[at].rindex("}") + 1]).values()
-    first = next(i for i in range(at, len(lines)) if lines[i].strip() and not lines[i].startswith("#"))
-    layout = Layout(first, find_delimiter(lines[first]), format="opensignals")
+    row = next(line for line in lines[at:] if line.strip() and not line.startswith("#"))
+    layout = Layout(at + 1, find_delimiter(row), format="opensignals")
     for device in sorted(devices, key=lambda device: device.get("position", 0)):
         fs = positive(device["sampling rate"], "the sampling rate")
         if layout.fs not in (None, fs):
@@ -105,13 +105,13 @@ def withings_heading(lines: Sequence[str]) -> int | None:
     """Find the heading of Withings's signal.csv, in which each row is a recording."""
     for at, line in enumerate(lines[:10]):
         if {"date", "frequency", "signal"} <= set(re.findall(r"\w+", line[:500].lower())):
-            return at if "[" in "".join(line[:500] for line in lines[at + 1 : at + 3]) else None
+            return at if any("[" in line[:500] for line in lines[at + 1 : at + 5]) else None
     return None
 
 
 def from_withings(lines: Iterable[str]) -> Stored:
     """Read the first recording of `lines`, which begin with the heading."""
-    rows = (line for line in lines if line.strip(' \t,;"\x1a'))
+    rows = (line for at, line in enumerate(lines) if at == 0 or "[" in line)
     heading, first = next(rows), next(rows)
     if not (samples := _LIST.search(first)):
         raise ReadError("the Withings file is truncated or damaged: its list of samples does not end")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -15,7 +16,10 @@ from ecgai.io.demographics import parse_age, parse_sex, parse_timestamp
 from ecgai.io.stored import number
 
 GAPS = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-")
-CLOCK = re.compile(r"\[?(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?\]?")
+CLOCK = re.compile(
+    r"\[?(?:(?P<day>\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3})[-/. ]\d{1,4})[ T])?"
+    r"(?P<time>\d+:\d\d(?::\d\d)?(?:[.,]\d+)?)(?:Z|[-+]\d\d:?\d\d)?\]?"
+)
 TIME_NAME = re.compile(
     r"(?:(?:elapsed|sensor|phone|device|system|unix|epoch|relative|sample|date)[ _]?)?time|elapsed|zeit|temps"
     r"|tiempo|sec|(?:milli|micro|nano)s|(?:t|t[ _/]\w+|[mnuµμ]?s|[mnuµμ]sec|min|minutes?|hours?|hrs)$",
@@ -226,7 +230,7 @@ def _stated_lead(key: str, value: str) -> str:
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    if match := _UNIT_IN_NAME.fullmatch(cell[:_MAX_TEXT].strip()):
+    if match := _UNIT_IN_NAME.fullmatch(unicodedata.normalize("NFKC", cell[:_MAX_TEXT]).strip()):
         name, unit = match[1] or match[3] or "", match[2] or match[4] or ""
         if is_voltage(unit) or TIME_NAME.match(name):
             return name, unit

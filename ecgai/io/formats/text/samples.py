@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ from ecgai.io.formats.text.layout import CLOCK, GAPS, TIME_NAME, Layout, is_samp
 
 _BLOCK_CHARACTERS = 2**20
 _GAPS = frozenset(GAPS)
+#: A spreadsheet's #VALUE! or #N/A at the start of a row does not make it a comment.
+_ERROR_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#{2,})(?:[,;|\t]| *$| +[-\d])")
+_DAY_S = 86_400
 
 
 def read_rows(lines: Iterable[str], layout: Layout) -> tuple[NDArray[np.float64], list[str], int]:
@@ -24,7 +27,7 @@ def read_rows(lines: Iterable[str], layout: Layout) -> tuple[NDArray[np.float64]
     block: list[tuple[int, str]] = []
     size = blanks = inner_blanks = unrecorded = 0
     for number, line in enumerate(lines, 1):
-        if number <= layout.first_line or line.startswith("#"):
+        if number <= layout.first_line or (line.startswith("#") and not _ERROR_CELL.match(line)):
             continue
         if not line.strip(' \t,;|"\x1a'):
             # Empty cells are how pandas and spreadsheets write a gap, so such a row keeps its place in time.
@@ -60,8 +63,9 @@ class _RowReader:
         # Beside named leads, a column such as "annotation" may hold text.
         names = with_chest_leads(layout.names)
         others = {i for i, name in enumerate(names, 1) if not (names_an_ecg(name) or TIME_NAME.match(name))}
-        self.remark_columns = others if any(map(names_an_ecg, names)) else set()
+        self.remark_columns = others if any(map(names_an_ecg, names)) and not layout.format else set()
         self.clock_columns = {1, *(i for i, name in enumerate(names, 1) if TIME_NAME.match(name))}
+        self.last_times: dict[int, float] = {}
         self.n_needed = layout.n_needed
 
     def add(self, block: list[tuple[int, str]], unrecorded: int) -> None:
@@ -123,19 +127,25 @@ class _RowReader:
             if is_sample(cell):
                 self.marks.update(mark for mark in ".," if mark in cell)
                 return float(cell.replace(",", ".").replace("−", "-"))
-            if column in self.clock_columns and CLOCK.fullmatch(cell):
-                return _seconds(cell.strip("[]").replace(",", "."))
-        except ValueError:
+            if column in self.clock_columns and (clock := CLOCK.fullmatch(cell)):
+                return self._seconds(clock, column)
+        except (ValueError, OverflowError):
             pass
         if column in self.remark_columns:
             return np.nan
         raise ReadError(f"line {line}, column {column} is not a number")
 
-
-def _seconds(clock: str) -> float:
-    if clock[4:5] == "-":
-        return (datetime.fromisoformat(clock).replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
-    return sum(float(part) * 60**place for place, part in enumerate(reversed(clock.split(":"))))
+    def _seconds(self, clock: re.Match[str], column: int) -> float:
+        parts = reversed(clock["time"].replace(",", ".").split(":"))
+        seconds = sum(float(part) * 60**place for place, part in enumerate(parts))
+        day = clock["day"] or ""
+        if day[4:5] == "-":
+            return seconds + (date.fromisoformat(day) - date(1970, 1, 1)).days * _DAY_S
+        # Any day will do for a date in another order, but midnight must be passed.
+        seconds += 20_000 * _DAY_S if day else 0
+        seconds += _DAY_S * round((self.last_times.get(column, seconds) - seconds) / _DAY_S)
+        self.last_times[column] = seconds
+        return seconds
 
 
 def _refuse_thousands_marks(rows: NDArray) -> None:
