@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -27,6 +26,7 @@ from ecgai.signal.quality.check import Quality, check_quality
 
 LONGEST_WHOLE_S, EXCERPT_S = 300, 60
 _SEGMENTER, _RHYTHM = "segmenter", "rhythm-12"
+_WITHOUT_WAVES = {"VF", "VT", "ASYSTOLE"}
 
 
 @dataclass
@@ -69,7 +69,7 @@ def analyze(ecg: ECG | Recording) -> Analysis:
     Raises
     ------
     SignalError
-        If the record is flat or holds no heartbeats.
+        If the record is flat or holds no heartbeats, unless the rhythm is VF, VT or asystole.
     """
     is_long = ecg.duration_s > LONGEST_WHOLE_S
     start_s = (ecg.duration_s - EXCERPT_S) // 2 if is_long else 0
@@ -79,28 +79,24 @@ def analyze(ecg: ECG | Recording) -> Analysis:
     def cause_of(error: SignalError) -> str:
         return str(error).removeprefix(f"{ecg.source}: ")
 
-    @contextmanager
-    def attempt(part: str, is_essential: bool = False) -> Iterator[None]:
-        try:
-            yield
-        except SignalError as error:
-            if is_essential:
-                raise
-            warnings.append(f"no {part}: {cause_of(error)}")
-
     found.quality = check_quality(found.excerpt)
     warnings += found.quality.warnings
     if is_long:
         warnings.append(
             f"all results but the rhythm are of the {EXCERPT_S} s from {start_s:g} s, not the whole recording"
         )
-    with attempt("intervals", is_essential=not is_long):
+    try:
         found.segmentation = segment(found.excerpt, _SEGMENTER)
         found.profile = measure_profile(found.excerpt, found.segmentation)
         warnings += found.profile.attrs["warnings"]
-    with attempt("rhythm", is_essential=found.segmentation is None):
-        found.rhythm = classify_rhythm(ecg, _RHYTHM)
+    except SignalError as error:
+        found.rhythm = _rhythm_without_waves(ecg, error, is_long)
+        warnings.append(f"no intervals: {cause_of(error)}")
+    try:
+        found.rhythm = found.rhythm or classify_rhythm(ecg, _RHYTHM)
         warnings += found.rhythm.warnings
+    except SignalError as error:
+        warnings.append(f"no rhythm: {cause_of(error)}")
     refusals: dict[str, list[str]] = defaultdict(list)
     for name in _score_weights():
         try:
@@ -116,6 +112,16 @@ def analyze(ecg: ECG | Recording) -> Analysis:
     used = [_SEGMENTER] * bool(found.segmentation) + [_RHYTHM] * bool(found.rhythm) + list(found.scores)
     found.weights = {name: str(shipped_revision(name)) for name in used}
     return found
+
+
+def _rhythm_without_waves(ecg: ECG | Recording, error: SignalError, is_long: bool) -> Any:
+    """A short record without regular beats is refused as no ECG, unless a grave rhythm explains that."""
+    if is_long:
+        return classify_rhythm(ecg, _RHYTHM)
+    with suppress(SignalError):
+        if (rhythm := classify_rhythm(ecg, _RHYTHM)).rhythms.keys() & _WITHOUT_WAVES:
+            return rhythm
+    raise error
 
 
 def _score(scorer: Scorer, found: Analysis) -> Score:

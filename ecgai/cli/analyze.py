@@ -19,6 +19,7 @@ from ecgai.cli.output import View, json_line, show
 from ecgai.cli.predict import statement_name
 from ecgai.cli.profile import is_profile_table, write_profiles
 from ecgai.cli.result_tables import Rows, result_table, waiting_rows
+from ecgai.cli.rhythm import SUMMARY_COLUMNS, summary_columns, summary_lines
 from ecgai.cli.segment import LABEL_WIDTH, interval_lines
 from ecgai.errors import EcgaiError
 from ecgai.files import flush_to_disk
@@ -117,11 +118,18 @@ def _noted(
         for result, name in zip(results, _page_names(listing), strict=True):
             if "_page" in result:
                 result["report"] = name
-                pages.add({"waiting": result["_page"], "name": name})
+                pages.add({"waiting": result["_page"], "name": name, "finding": _most_serious(result)})
             show(result, as_json, view.lines)
             print(json_line(result), file=lines)
             rows.add(view.row(result))
             yield result
+
+
+def _most_serious(result: Result) -> str:
+    from ecgai.analysis.rhythm.headline import by_seriousness
+
+    rhythm = result["rhythm"] or {"rhythms": ["NOISE"], "pauses": []}
+    return by_seriousness([*rhythm["rhythms"], *["PAUSE"] * bool(rhythm["pauses"])])[0]
 
 
 def _write_index(folder: AnalysisFolder, rows: Rows, pages: Rows, warnings: list[str], summary: str) -> None:
@@ -132,7 +140,7 @@ def _write_index(folder: AnalysisFolder, rows: Rows, pages: Rows, warnings: list
     else:
         from ecgai.report.index import index_report
 
-        index_report(rows, warnings, summary).write(folder.draft / INDEX)
+        index_report(rows, [page["finding"] for page in pages], warnings, summary).write(folder.draft / INDEX)
 
 
 def _view() -> View:
@@ -140,21 +148,30 @@ def _view() -> View:
     from ecgai.bundles.revisions import shipped_bundles
 
     scores = [name + part for name in shipped_bundles() for part in ("", "_likely", "_age")]
-    return View(_lines, _columns, [*INTERVALS, "rhythm", *_QUALITY, "report", *scores])
+    return View(_lines, _columns, [*INTERVALS, "rhythm", *SUMMARY_COLUMNS, *_QUALITY, "report", *scores])
 
 
 def _lines(result: Result) -> Iterator[str]:
+    from ecgai.analysis.everything import LONGEST_WHOLE_S
+
+    if rhythm := result["rhythm"]:
+        headline, *details = summary_lines(rhythm)
+        yield f"{'Rhythm':<{LABEL_WIDTH}}{headline}"
+        is_long = rhythm["episodes"][-1]["end_s"] > LONGEST_WHOLE_S
+        # A short record's heart rate is among its intervals.
+        if is_long or not result["intervals"]:
+            yield from (" " * LABEL_WIDTH + line for line in details)
+        if is_long and result["intervals"]:
+            yield "In the middle minute:"
     if result["intervals"]:
         yield from interval_lines(result)
-    for label, text in _findings(result):
+    for label, text in _scores(result):
         yield f"{label:<{LABEL_WIDTH}}{text}"
 
 
-def _findings(result: Result) -> Iterator[tuple[str, str]]:
-    if result["rhythm"]:
-        yield "Rhythm", result["rhythm"]["label"]
-    for name, score in result["scores"].items():
-        value, unit = score["score"], score["unit"]
+def _scores(result: Result) -> Iterator[tuple[str, str]]:
+    for score in result["scores"].values():
+        value, unit, name = score["score"], score["unit"], score["weights"]
         if "likely" in score:
             yield "Likely", f"{'; '.join(map(statement_name, score['likely'])) or 'no statement'} ({name})"
         elif unit is None:
@@ -164,7 +181,9 @@ def _findings(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def _columns(result: Result) -> Result:
-    columns = {**(result["intervals"] or {}), "rhythm": result["rhythm"] and result["rhythm"]["label"]}
+    rhythm = result["rhythm"]
+    columns = {"headline": rhythm and rhythm["headline"], **(result["intervals"] or {})}
+    columns |= {"rhythm": rhythm and rhythm["label"], **(summary_columns(rhythm) if rhythm else {})}
     for name, score in result["scores"].items():
         columns[name] = score["score"]
         if "likely" in score:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecgai.analysis.everything import Analysis
+from ecgai.analysis.everything import LONGEST_WHOLE_S, Analysis
 from ecgai.analysis.profile.features import SAMPLES, SEGMENTS, VOLTAGE_FEATURES
 from ecgai.analysis.scores.scoring import Score
 from ecgai.analysis.waves.intervals import INTERVALS
@@ -32,11 +32,17 @@ def record_report(analysis: Analysis, title: str | None = None, simulated: str =
     facts = [source.format, leads, f"{source.duration_s:g} s at {source.fs:g} Hz"]
     facts += [None if ecg.age is None else f"age {ecg.age:.0f}", ecg.sex and f"sex {ecg.sex}"]
     report = Report(title or Path(source.source or "ECG").name, " · ".join(filter(None, facts)), simulated)
+    if analysis.rhythm:
+        report.summary(f"Rhythm: {analysis.rhythm.headline}.")
     report.bullets(analysis.warnings, warning=True)
+    # Of a Holter recording, the rhythm is what matters, and all else comes from one minute.
+    is_holter = source.duration_s > LONGEST_WHOLE_S
+    if analysis.rhythm and is_holter:
+        add_rhythm_section(report, source, analysis.rhythm)
     if analysis.segmentation:
         _add_intervals(report, ecg, analysis.segmentation)
     _add_tracing(report, ecg, analysis.segmentation, analysis.excerpt_start_s)
-    if analysis.rhythm:
+    if analysis.rhythm and not is_holter:
         add_rhythm_section(report, source, analysis.rhythm)
     if analysis.scores:
         _add_statements(report, analysis.scores)

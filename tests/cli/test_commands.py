@@ -9,6 +9,7 @@ import pandas as pd
 import pydicom.examples
 import pytest
 
+import ecgai
 from ecgai.signal.quality.gain import USUAL_MV, amplitude_mv
 from tests.synthetic import simulate, write_wfdb
 
@@ -71,6 +72,8 @@ def test_analyze_links_each_record_and_lists_failures(ecgai_cli, folder, tmp_pat
     assert pages == ["0001-a_sinus.html", "0006-f_af.html"]
     assert all(f'href="./records/{page}"' in index for page in pages)
     assert "truncated" in index
+    assert index.index("0006-f_af.html") < index.index("0001-a_sinus.html")
+    assert pd.read_csv(tmp_path / "summary.csv").iloc[5, 1].startswith("AF")
     assert pd.read_csv(tmp_path / "summary.csv")["heart_rate_bpm"][0] == pytest.approx(75, abs=0.3)
 
 
@@ -167,3 +170,11 @@ def test_a_file_name_that_is_not_utf8_costs_no_table(ecgai_cli, ecg_file, tmp_pa
     summary = pd.read_parquet(tmp_path / "out/summary.parquet")
     assert summary["source"][0].endswith(r"M\xfcller.hea")
     assert summary["error"].notna().tolist() == [False, True]
+
+
+def test_a_grave_rhythm_is_reported_where_no_waves_are_found_and_noise_is_refused(real_data):
+    holter = ecgai.open_recording(real_data("mitdb") / "207.hea")
+    flutter = holter.read(1570 * 360, 1580 * 360)
+    assert ecgai.analyze(flutter).rhythm.headline.startswith(("VF", "VT"))
+    with pytest.raises(ecgai.EcgaiError, match="not an ECG"):
+        ecgai.analyze(flutter.replace(signal=np.random.default_rng(0).normal(0, 0.3, flutter.signal.shape)))
