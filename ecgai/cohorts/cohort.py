@@ -49,6 +49,8 @@ class Cohort:
         How statements are to be read.
     columns
         For a user's table, its own header for each column that was read.
+    unread
+        Its other headers.
     settings
         The `cohort:` settings that it was read with, as a store records them.
     warnings
@@ -60,6 +62,7 @@ class Cohort:
     read: Callable[[Row], ECG]
     reports: ReportRules = field(default_factory=ReportRules)
     columns: Mapping[str, str] = field(default_factory=dict)
+    unread: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
 

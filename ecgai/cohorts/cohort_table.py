@@ -16,7 +16,7 @@ from ecgai.cohorts.sheet.columns import Sheet, open_sheet
 from ecgai.cohorts.sheet.dates import read_dates, shared_order
 from ecgai.cohorts.sheet.deaths import add_deaths
 from ecgai.cohorts.sheet.events import add_events
-from ecgai.cohorts.sheet.headers import COLUMNS, EVENT_DAYS, FLAGS, RANGES, TEXTS, usual_meaning
+from ecgai.cohorts.sheet.headers import COLUMNS, EVENT_DAYS, FLAGS, RANGES, TEXTS, plain, usual_meaning
 from ecgai.cohorts.sheet.linking import Export
 from ecgai.cohorts.sheet.options import SIGNAL_KEYS, TableOptions
 from ecgai.cohorts.sheet.people import add_age_and_sex, check_ids, reject_impossible_ages
@@ -73,11 +73,15 @@ def table_cohort(
     if spare and "af_days" in table and not options.af_dates_are_final:
         table = ecg_files.with_spare_files(table, spare)
     signal = {key: value for key, value in options if key in SIGNAL_KEYS and value is not None}
+    columns = {**sheet.names, **{name: name for name in _further(sheet)}}
+    read = {plain(name) for name in (*columns.values(), "simulated", "true_risk")}
     return Cohort(
         Origin(name=path.name, simulated=simulated),
         table,
         partial(read_path, **signal),
-        columns={**sheet.names, **{name: name for name in _further(sheet)}},
+        columns=columns,
+        # Without a known header, the first row may be a patient's.
+        unread=[name for name in sheet.given.columns if plain(name) not in read and len(columns) > 1],
         settings={"date_order": options.date_order or shared_order(sheet), "sheet": sheet.given.sheet},
     )
 

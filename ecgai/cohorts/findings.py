@@ -110,9 +110,9 @@ def remark_on_signals(found: pd.DataFrame, remarks: Remarks) -> None:
     if unfit or len(reversals):
         kinds = ", ".join(f"{count:,} {name}" for name, count in reversals.items())
         (remarks.warnings if 10 * (unfit + reversals.sum()) > max(judged, 50) else remarks.notes).append(
-            f"Of {judged:,} ECGs, {unfit:,} look unfit to read and {reversals.sum():,} look recorded with "
-            f"limb electrodes exchanged{f' ({kinds})' if kinds else ''}. They are kept; ecgai quality "
-            "shows which."
+            f"Among {judged:,} ECGs, the tracing looks unfit to read in {unfit:,}, and the limb electrodes "
+            f"look exchanged in {reversals.sum():,}{f' ({kinds})' if kinds else ''}. They are kept; ecgai "
+            "quality shows which."
         )
     if warning := cohort_gain_warning(found["_amplitude_mv"]):
         remarks.warnings.append(f"{warning[0].upper()}{warning[1:]}.")

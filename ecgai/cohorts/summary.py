@@ -40,12 +40,15 @@ def summarise(cohort: Cohort) -> dict[str, Any]:
     return summary | {
         "follow_up_days": spread if len(days) else None,
         "left_out": table["_problem"][~is_usable].value_counts().to_dict() if "_problem" in table else {},
-        "columns": dict(cohort.columns) or {name: name for name in found},
+        "columns": dict(cohort.columns) or ({} if "_row" in table else {name: name for name in found}),
+        "simulated": bool(cohort.origin.simulated),
+        "unread_columns": list(cohort.unread),
     }
 
 
 def summary_lines(name: str, summary: dict[str, Any]) -> list[str]:
     lines = [f"{name}: {counted(summary['ecgs'], 'ECG')} of {counted(summary['patients'], 'patient')}"]
+    lines[0] += ", SIMULATED" * summary["simulated"]
     for key, title in (("deaths", "Deaths"), ("new_af", "Patients with new AF after an ECG")):
         if summary[key] is not None:
             early = summary[f"{key}_within_1_year"]
@@ -59,7 +62,9 @@ def summary_lines(name: str, summary: dict[str, Any]) -> list[str]:
         )
     lines += [f"  Left out: {count:,}, {reason}" for reason, count in summary["left_out"].items()]
     taken = [key if key == own else f"{key} = {own}" for key, own in summary["columns"].items()]
-    return [*lines, f"  Columns: {', '.join(taken)}"]
+    for title, names in (("Columns", taken), ("Not read", summary["unread_columns"])):
+        lines += [f"  {title}: {', '.join(names)}"] if names else []
+    return lines
 
 
 def say_summary(cohort: Cohort) -> None:

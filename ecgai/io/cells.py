@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from ecgai.io.demographics import parse_sex
@@ -206,6 +206,14 @@ def parse_date(cell: Any, order: str | None) -> datetime:
         return datetime(*parts)  # type: ignore[arg-type]
     except (ValueError, OverflowError):
         raise ValueError(f"is not a date{f' in the order {order} (date_order)' if order else ''}") from None
+
+
+def parse_clock(cell: Any) -> timedelta | None:
+    """Return the time since midnight, if the cell is a time of day and nothing else."""
+    if not (clock := _CLOCK.fullmatch(f" {as_text(cell)}")):
+        return None
+    hours, minutes, seconds, _ = _time_of_day(clock)
+    return timedelta(hours=hours, minutes=minutes, seconds=seconds) if hours < 24 else None
 
 
 def _time_of_day(clock: re.Match[str]) -> list[int]:

@@ -7,8 +7,8 @@ import pandas as pd
 from tests.io import builders
 
 
-def write_export(path, ecg, patient="", time="2020-01-01 08:00:00", report="", flat=False):
-    """A MUSE file of a woman who was born in 1957."""
+def write_export(path, ecg, patient="", time="2020-01-01 08:00:00", report="", flat=False, bare=False):
+    """A MUSE file of a woman who was born in 1957, or with `bare`, of no stated age or sex."""
     strips = builders.by_lead(ecg.signal[::2] * (not flat), builders.EIGHT)
     text, time = builders.muse_text(builders.muse_waveform(strips, 250)), pd.Timestamp(time)
     statement = f"<DiagnosisStatement><StmtText>{report}</StmtText></DiagnosisStatement>"
@@ -20,6 +20,8 @@ def write_export(path, ecg, patient="", time="2020-01-01 08:00:00", report="", f
         "<Diagnosis>.*</Diagnosis>": f"<Diagnosis>{statement}</Diagnosis>",
     }.items():
         text = re.sub(old, new, text, flags=re.DOTALL)
+    if bare:
+        text = re.sub("<DateofBirth>.*</Gender>", "", text)
     path.parent.mkdir(exist_ok=True)
     path.write_text(text)
     return path

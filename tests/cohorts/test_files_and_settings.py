@@ -166,6 +166,6 @@ def test_exchanged_electrodes_and_a_wrong_gain_are_counted_for_the_report(real_d
 
     right = stored(1)
     assert right.table["reversal"].tolist() == ["RA-LA", *[None] * 23]
-    assert "1 look recorded with limb electrodes exchanged (1 RA-LA)" in right.origin.notes[0]
+    assert "the limb electrodes look exchanged in 1 (1 RA-LA)" in right.origin.notes[0]
     assert right.warnings == []
     assert "gain is unlikely" in stored(2.5).warnings[-1]

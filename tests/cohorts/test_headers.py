@@ -141,3 +141,14 @@ def test_dates_that_a_spreadsheet_has_half_converted_are_refused(tmp_path):
 def test_a_cohort_is_told_from_an_ecg_saved_as_a_table(tmp_path, text, expected):
     (tmp_path / "t.csv").write_text(text)
     assert is_cohort(tmp_path / "t.csv") == expected
+
+
+def test_a_table_without_the_studys_outcome_is_told_its_columns(cohort, tmp_path, ecgai_cli):
+    cohort("MRN,Exitus\n1,")
+    status, output, _ = ecgai_cli("data", "check", tmp_path / "cohort.csv", "--experiment", "af")
+    assert status == 1
+    assert "Not read: Exitus" in output
+    assert (
+        "Its columns are MRN, path, Exitus. Name one with, for example, --set cohort.columns.af_date"
+        in output
+    )

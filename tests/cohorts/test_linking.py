@@ -116,3 +116,10 @@ def test_a_link_is_never_wrong_whatever_the_order_and_whatever_is_lost():
     times = truth["time"] + pd.to_timedelta(rng.integers(-5, 6, 200), "min")
     links = linking.link(truth["patient"], times, kept, timedelta(minutes=10), rows_are_patients=False).links
     assert [one.export for one in links] == [file if file in kept else None for file in files]
+
+
+def test_a_time_of_day_may_have_its_own_column_and_a_doubtful_date_is_asked_about(linked):
+    text = "MRN,Date,Time\n0042,2020-01-01,3:00 PM\n0042,2020-01-01,08:00"
+    with pytest.raises(DataError, match=r"If it is Date, add --set cohort\.columns\.ecg_date=Date"):
+        linked(text)
+    assert numbers(linked(text, columns={"ecg_date": "Date"}).table) == [3, 2]

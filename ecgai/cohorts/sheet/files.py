@@ -13,10 +13,11 @@ import pandas as pd
 from ecgai.clinical.statements import MEASURES, PATTERNS
 from ecgai.cohorts.cohort import MISSING_FILE, REPEATED_ROW, reject
 from ecgai.cohorts.sheet.columns import Sheet
-from ecgai.cohorts.sheet.headers import DURATIONS, EVENT_DAYS, is_cohort
+from ecgai.cohorts.sheet.headers import DURATIONS, EVENT_DAYS, is_cohort, names_a_clock, possible_meaning
 from ecgai.cohorts.sheet.linking import AMBIGUOUS, Export, ecg_files, identify, link
 from ecgai.cohorts.sheet.options import beside, setting
 from ecgai.errors import DataError
+from ecgai.io.cells import parse_clock
 from ecgai.io.remarks import counted
 
 #: A row that has any of these describes one ECG, and cannot stand for several.
@@ -77,9 +78,15 @@ def link_files(table: pd.DataFrame, sheet: Sheet) -> tuple[pd.DataFrame, list[Ex
             f", or name the folder of the exports with {setting('ecgs', 'FOLDER')}",
         )
         return table.assign(_path=None), []
+    may_be_dated = "ecg_date" in map(possible_meaning, sheet.given.columns)
+    if may_be_dated and "time" not in table and "ecg_date" not in sheet.options.columns:
+        otherwise = (
+            f". To give each row all the ECGs of its patient, add {setting('columns.ecg_date', 'null')}"
+        )
+        sheet.ask_for("ecg_date", "there is no column 'ecg_date' to link the files by", otherwise)
     linked = link(
         table["patient"],
-        table.get("time"),
+        _with_clock(table["time"], sheet) if "time" in table else None,
         found,
         timedelta(minutes=sheet.options.link_minutes),
         rows_are_patients=not any(key in sheet for key in _OF_ONE_ECG),
@@ -99,11 +106,20 @@ def link_files(table: pd.DataFrame, sheet: Sheet) -> tuple[pd.DataFrame, list[Ex
         table["record"] += part.where(is_one_of_several, "")
         ages = pd.Series([export and export.age for export in exports], dtype=float)
         table["_file_age"] = ages.where(is_one_of_several)
-        hint = "" if "ecg_date" in sheet.unsettled else f" {sheet.how_to_name('ecg_date')}, if there is one."
         sheet.remarks.assumptions.append(
-            f"There is no column ecg_date, so each row was given all the ECGs of its patient.{hint}"
+            "There is no column ecg_date, so each row was given all the ECGs of its patient."
         )
     return table, linked.spare
+
+
+def _with_clock(dates: pd.Series, sheet: Sheet) -> pd.Series:
+    """Many tables have the time of day in a column of its own."""
+    if len(names := list(filter(names_a_clock, sheet.given.columns))) != 1:
+        return dates
+    clocks = pd.Series([parse_clock(text) for text in sheet.given.text(names[0])], dtype="timedelta64[us]")
+    if clocks.notna().any():
+        sheet.remarks.assumptions.append(f"Took {names[0]} for the ECG's time of day.")
+    return (dates.dt.normalize() + clocks).fillna(dates)
 
 
 def with_spare_files(table: pd.DataFrame, spare: list[Export]) -> pd.DataFrame:

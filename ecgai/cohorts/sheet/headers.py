@@ -98,6 +98,11 @@ def possible_meaning(header: str) -> str | None:
     return _match(_POSSIBLE, header)
 
 
+def names_a_clock(header: str) -> bool:
+    """Whether a column may hold the ECG's time of day, apart from its date."""
+    return bool(re.fullmatch(f"(?:{_ECG}|acquisition|recording)?time(?:of{_ECG})?", plain(header)))
+
+
 def is_cohort(path: Path) -> bool:
     """Whether `path` is a store or a cohort table, and not an ECG file or a folder of them."""
     if not (path.is_file() and path.name.lower().endswith((*TABLE_SUFFIXES, ".txt"))):

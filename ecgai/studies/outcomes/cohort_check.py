@@ -9,7 +9,7 @@ from typing import Any
 from ecgai.cohorts.check import check_rows, count_phrases
 from ecgai.cohorts.cohort import Cohort, reject
 from ecgai.cohorts.phrase_table import is_untouched, phrase_table
-from ecgai.cohorts.sheet.options import TableOptions, beside
+from ecgai.cohorts.sheet.options import TableOptions, beside, setting
 from ecgai.cohorts.store import is_store
 from ecgai.cohorts.summary import summarise, summary_lines
 from ecgai.datasets.adapters import inspect_cohort
@@ -67,6 +67,20 @@ def check_cohort(path: Path, options: TableOptions, outcome: Outcome | None = No
     return Checked(cohort, remarks)
 
 
+def require_outcome_columns(cohort: Cohort, outcome: Outcome) -> None:
+    """Raise `DataError` if the cohort cannot have the outcome, and for a table say what to add."""
+    try:
+        require_outcome(cohort.table, outcome, cohort.origin.name)
+    except DataError as error:
+        if not cohort.columns:
+            raise
+        key = "af_date" if outcome.follow_up == "af_follow_up_days" else "death_date"
+        raise DataError(
+            f"{error}. Its columns are {', '.join([*cohort.columns.values(), *cohort.unread])}. Name one "
+            f"with, for example, {setting(f'columns.{key}', 'HEADER')} or --set outcome.column=HEADER"
+        ) from None
+
+
 def write_phrases(cohort: Cohort, data: Path, options: TableOptions, out: Path, overwrite: bool) -> None:
     """Write the table of phrases. One that the user has corrected is never taken for an earlier output."""
     if is_store(data):
@@ -85,7 +99,7 @@ def write_phrases(cohort: Cohort, data: Path, options: TableOptions, out: Path, 
 def _check_outcome(cohort: Cohort, options: TableOptions, outcome: Outcome | None, remarks: Remarks) -> None:
     if outcome:
         try:
-            require_outcome(cohort.table, outcome, cohort.origin.name)
+            require_outcome_columns(cohort, outcome)
         except DataError as error:
             remarks.errors.append(str(error))
     elif not ({"follow_up_days", "af_days", "died"} & set(cohort.table) or options.flags or options.numbers):

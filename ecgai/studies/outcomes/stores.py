@@ -15,8 +15,8 @@ from ecgai.datasets.adapters import checked_store, open_cohort
 from ecgai.datasets.download import locate
 from ecgai.errors import ConfigError
 from ecgai.simulation.mortality_cohort import simulate_cohort
+from ecgai.studies.outcomes.cohort_check import require_outcome_columns
 from ecgai.studies.outcomes.config import OutcomeExperiment
-from ecgai.studies.outcomes.selection import require_outcome
 from ecgai.studies.run import Run
 
 
@@ -48,7 +48,7 @@ def _prepared(config: OutcomeExperiment, data: Path | None, run: Run) -> Iterato
     cohort, kept = _cohort(config, data), run.folder / "store"
     say_summary(cohort)
     if not config.plant_outcomes:
-        require_outcome(cohort.table, config.outcome, cohort.origin.name)
+        require_outcome_columns(cohort, config.outcome)
     if kept.exists():
         store = Store.open(kept)
         if store.fingerprint != fingerprint(cohort):
