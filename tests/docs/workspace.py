@@ -44,17 +44,6 @@ def cohort(path):
     table.to_csv(path, index=False)
 
 
-def hospital_table(path):
-    """The cohort with other names for its columns, and dates that start with the day."""
-    cohort(path)
-    table = pd.read_csv(path, parse_dates=["ecg_date"])
-    end = table["ecg_date"] + pd.to_timedelta(table["follow_up_days"], "D")
-    end = end.groupby(table["patient"]).transform("max")
-    table = table.assign(DOD=end.where(table["died"]), last_encounter=end)
-    table = table.drop(columns=["died", "follow_up_days"]).rename(columns={"patient": "MRN", "path": "File"})
-    table.to_csv(path, index=False, date_format="%d/%m/%Y")
-
-
 def episodes(path):
     rows = []
     for patient in range(10):
@@ -79,7 +68,6 @@ MAKERS = {
     "holter.edf": holter,
     "holter.hea": holter,
     "cohort.csv": cohort,
-    "ours.csv": hospital_table,
     "labels.csv": lambda path: write_labelled_cohort(path.parent),
     "episodes.csv": episodes,
     "model.hdf5": write_keras2_checkpoint,
