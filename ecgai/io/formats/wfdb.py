@@ -118,7 +118,8 @@ def _counts(
         return columns(_frames(folder, signals, start, stop), channels)
     per_frame = signals[channels[0]].per_frame
     first, last = start // per_frame, -(-stop // per_frame)
-    found, position = {}, 0
+    found: dict[int, NDArray[np.int16]] = {}
+    position = 0
     for group in files:
         if any(position <= i < position + len(group) for i in channels):
             edges = list(accumulate(signal.per_frame for signal in group))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ecgai.ecg import canonical_lead, millivolts_per
 from ecgai.errors import ReadError
-from ecgai.io.demographics import age_at, parse_sex, parse_timestamp
+from ecgai.io.demographics import age_at, parse_sex, parse_timestamp, without_signatures
 from ecgai.io.formats.carts.xml_tree import attribute, parse, text
 from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, parse_samples, positive
 
@@ -60,7 +60,7 @@ def _describe(root: Element, about: About) -> None:
     notes = [
         note for note in parts[0].iter("annotation") if _code(note) == "MDC_ECG_INTERPRETATION_STATEMENT"
     ]
-    about.statements = list(dict.fromkeys(filter(None, (text(note, "value") for note in notes))))
+    about.statements = without_signatures(dict.fromkeys(text(note, "value") for note in notes))
 
 
 def _rhythms(root: Element) -> list[Element]:

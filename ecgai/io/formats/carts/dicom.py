@@ -16,7 +16,7 @@ from ecgai.ecg import MINUS_AVR, canonical_lead, millivolts_per
 from ecgai.errors import ReadError
 from ecgai.io import limits
 from ecgai.io.channels import LEAD_CODES, is_voltage, names_a_lead
-from ecgai.io.demographics import age_at, parse_age, parse_sex, parse_timestamp
+from ecgai.io.demographics import age_at, parse_age, parse_sex, parse_timestamp, without_signatures
 from ecgai.io.formats.library import parsing
 from ecgai.io.stored import About, Stored, cart_measurements, from_strips, number, positive
 
@@ -90,7 +90,7 @@ def _statements(annotation: Dataset) -> list[str]:
     if "TemporalRangeType" not in annotation and not any(lines):
         is_snomed = coded.get("CodingSchemeDesignator") == "SCT" and coded.get("CodeValue")
         lines = [f"SNOMED CT {coded.CodeValue}" if is_snomed else str(coded.get("CodeMeaning") or "")]
-    return [line for line in lines if line]
+    return without_signatures(lines)
 
 
 def _bound_inflation(path: Path) -> None:

@@ -62,7 +62,8 @@ class _Definitions:
 def load(path: Path) -> Stored:
     definitions = _Definitions()
     strips: list[_Strip] = []
-    kinds, warnings, end_s = [], [], 0.0
+    warnings: list[str] = []
+    kinds, end_s = [], 0.0
     for samples in _frames(_contents(path), definitions):
         common = definitions.common
         pointer = common.pop(_POINTER, None)
