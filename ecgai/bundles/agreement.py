@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.models.backend import keras, tf
-from ecgai.models.graph import Graph
 
 Inputs = dict[str, NDArray]
 #: The most by which two outputs may differ; for an output beyond 1, as a share of it.
@@ -18,17 +17,15 @@ TOLERANCE = 1e-4
 _SAMPLES = 1280
 
 
-def probes(graph: Graph, scale: float = 1) -> Iterator[Inputs]:
+def probes(shapes: Mapping[str, tuple[int | None, ...]], odd: bool = False) -> Iterator[Inputs]:
     """Yield seeded inputs that differ in every free dimension, since one may have been fixed by mistake."""
     rng = np.random.default_rng(0)
-    # An odd length tries the padding of the one network that is known to take it.
-    odd = int(graph.name == "rhythm_resnet")
     # Loud noise can saturate a score, which would hide a difference.
     for amplitudes, free in (([0.02, 0.2, 1.0], (2 * _SAMPLES, 12)), ([0.1], (_SAMPLES + odd, 1))):
         probe = {}
-        for name, sizes in graph.input_shapes.items():
+        for name, sizes in shapes.items():
             shape = [size or free[min(axis, 1)] for axis, size in enumerate(sizes)]
-            probe[name] = np.array([rng.normal(0, scale * sd, shape) for sd in amplitudes], np.float32)
+            probe[name] = np.array([rng.normal(0, sd, shape) for sd in amplitudes], np.float32)
         yield probe
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -89,7 +89,7 @@ class Bundle:
         return model
 
 
-def _named_variables(model: keras.Model) -> dict[str, keras.Variable]:
+def named_variables(model: keras.Model) -> dict[str, keras.Variable]:
     # Variable paths carry per-process counters; the names that we give to layers do not.
     variables = {}
     for layer in model.layers:
@@ -102,12 +102,12 @@ def _named_variables(model: keras.Model) -> dict[str, keras.Variable]:
 
 def model_arrays(model: keras.Model) -> dict[str, NDArray]:
     """Return the weights by "layer/variable". Every layer that has weights needs a name of its own."""
-    return {name: variable.numpy() for name, variable in _named_variables(model).items()}
+    return {name: variable.numpy() for name, variable in named_variables(model).items()}
 
 
 def assign_arrays(model: keras.Model, arrays: Mapping[str, NDArray], skip: tuple[str, ...] = ()) -> None:
     """Load `arrays` into every layer but those named in `skip`; any misfit is an error."""
-    variables = _named_variables(model)
+    variables = named_variables(model)
     for name in dict.fromkeys([*variables, *arrays]):
         if name.partition("/")[0] in skip:
             continue
@@ -116,10 +116,16 @@ def assign_arrays(model: keras.Model, arrays: Mapping[str, NDArray], skip: tuple
         if wanted != given:
             raise BundleError(f"{name} is {given} in the weights and {wanted} in the network")
         variables[name].assign(arrays[name])
+    for layer in model.layers:
+        # A Normalization layer works from a copy of its weights.
+        if hasattr(layer, "finalize_state"):
+            layer.finalize_state()
 
 
-def save_bundle(folder: Path, card: Card, arrays: Mapping[str, Any]) -> Bundle:
-    """Write a bundle whole. It replaces a bundle at `folder`, and nothing else."""
+def save_bundle(
+    folder: Path, card: Card, arrays: Mapping[str, Any], check: Callable[[Bundle], None] | None = None
+) -> Bundle:
+    """Write a bundle whole, unless `check` raises. It replaces a bundle at `folder`, and nothing else."""
     if folder.exists() and not (folder.is_dir() and {p.name for p in folder.iterdir()} <= {CARD, WEIGHTS}):
         raise BundleError(f"{folder}: exists and holds something other than a weight bundle")
     if segmenter := shipped_revision(card.preprocessing.get("segmenter", "")):
@@ -132,6 +138,11 @@ def save_bundle(folder: Path, card: Card, arrays: Mapping[str, Any]) -> Bundle:
             source.update({key: id_ranges.pack(source[key]) for key in _ID_LISTS})
         stamps = {"format_version": FORMAT_VERSION, "sha256": {WEIGHTS: sha256(draft / WEIGHTS)}}
         write_json(draft / CARD, fields | stamps)
+        if check:
+            try:
+                check(load_bundle(draft))
+            except BundleError as error:
+                raise BundleError(f"{folder}: not saved: {str(error).removeprefix(f'{draft}: ')}") from None
     return load_bundle(folder)
 
 

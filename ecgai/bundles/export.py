@@ -36,7 +36,10 @@ def export_bundle(bundle: Bundle, out: Path, overwrite: bool = False) -> float:
     require_replaceable(out, inputs=[bundle.folder], overwrite=overwrite)
     from ecgai.bundles.agreement import TOLERANCE, difference, on_the_cpu, probes
 
-    inputs = list(probes(bundle.graph))
+    steps = bundle.card.preprocessing.get("inputs", ())
+    shapes = bundle.graph.input_shapes | {strip["name"]: tuple(strip["shape"]) for strip in steps}
+    # An odd length tries the padding of the one network that is known to take it.
+    inputs = list(probes(shapes, odd=bundle.card.architecture.name == "rhythm_resnet"))
     expected = list(map(on_the_cpu(bundle.network()), inputs))
     if expected[0].shape[-1] != len(bundle.card.outputs):
         raise BundleError(f"{bundle.folder}: the card's outputs do not match the network's")

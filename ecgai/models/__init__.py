@@ -1,9 +1,11 @@
-"""The networks, each a plain `keras.Model`. TensorFlow is imported when one is first asked for."""
+"""The networks, each a plain `keras.Model`. TensorFlow is imported when one is first built."""
 
 from __future__ import annotations
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from ecgai.models.registration import register_when_keras_loads
 
 if TYPE_CHECKING:
     from ecgai.models.five_branch import mortality_cnn
@@ -19,6 +21,8 @@ _MODULES = {
 }
 
 __all__ = ["af_inception", "mortality_cnn", "rhythm_resnet", "unet_segmenter"]
+
+register_when_keras_loads()
 
 
 def __getattr__(name: str) -> Any:

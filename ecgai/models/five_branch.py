@@ -30,6 +30,7 @@ def mortality_cnn(
     dense_units: Sequence[int] = (256, 128, 64, 32, 8),
     dense_activation: str = "leaky_relu",
     leak: float = 0.2,
+    age_sex_first: bool = False,
     outputs: int = 1,
     estimates: int = 0,
 ) -> Graph:
@@ -53,6 +54,8 @@ def mortality_cnn(
         The padding of the convolutions and pools ("same" or "valid"), and whether convolutions have biases.
     dense_units, dense_activation, leak
         The hidden dense layers, Keras's name for their activation, and the slope of "leaky_relu" below 0.
+    age_sex_first
+        Whether age and sex are joined before the branches, and not after them.
     outputs, estimates
         The number of outputs, and how many of the last are estimates (such as age) and not scores.
 
@@ -82,7 +85,8 @@ def mortality_cnn(
         features.append(layers.GlobalAveragePooling1D(name=f"{branch.name}_pool")(x))
     if age_sex:
         inputs["age_sex"] = Input((2,), name="age_sex")
-        features.append(layers.Dense(_AGE_SEX_UNITS, "relu", name="age_sex_dense")(inputs["age_sex"]))
+        hidden = layers.Dense(_AGE_SEX_UNITS, "relu", name="age_sex_dense")(inputs["age_sex"])
+        features.insert(0 if age_sex_first else len(features), hidden)
 
     x = layers.Concatenate(name="joined")(features) if len(features) > 1 else features[0]
     for number, units in enumerate(dense_units, start=1):

@@ -24,6 +24,7 @@ def af_inception(
     pool: int = 3,
     max_norm: float = 2.0,
     momentum: float = 0.99,
+    first_kernel: int | None = None,
     last_kernel: int = 3,
     pool_padding: str = "same",
     conv_bias: bool = False,
@@ -31,6 +32,7 @@ def af_inception(
     dense_units: Sequence[int] = (256, 64, 8),
     dense_activation: str = "leaky_relu",
     leak: float = 0.2,
+    age_sex_first: bool = False,
     outputs: int = 1,
     estimates: int = 0,
 ) -> Graph:
@@ -48,17 +50,21 @@ def af_inception(
     first_width, widths, last_width
         The filters of the first block, of each path of each inception block, and of the last block.
     kernels
-        The window of each path of an inception block. The first block takes the first.
+        The window of each path of an inception block.
     stride, pool
         By how much the first block, and each max-pool, shortens the signal.
     max_norm, momentum
         The largest norm of the weights into any one unit, and batch norm's momentum.
-    last_kernel, pool_padding
-        The window of the last block, and the padding of the max-pools ("same" or "valid").
+    first_kernel, last_kernel
+        The windows of the first block (by default, the first of `kernels`) and of the last.
+    pool_padding
+        The padding of the max-pools: "same" or "valid".
     conv_bias, dense_bias
         Whether the convolutions, and the dense layers, have biases. The paper's have none.
     dense_units, dense_activation, leak
         The hidden dense layers, Keras's name for their activation, and the slope of "leaky_relu" below 0.
+    age_sex_first
+        Whether age and sex are joined before the branches, and not after them.
     outputs, estimates
         The number of outputs, and how many of the last are estimates (such as age) and not scores.
 
@@ -91,7 +97,7 @@ def af_inception(
     for branch in COHERENT_BRANCHES:
         name = branch.name
         inputs[name] = Input((round(branch.seconds * fs), len(branch.leads)), name=name)
-        x = block(inputs[name], first_width, kernels[0], f"{name}_first", stride)
+        x = block(inputs[name], first_width, first_kernel or kernels[0], f"{name}_first", stride)
         for number, width in enumerate(widths, start=1):
             paths = [
                 block(x, width, kernel, f"{name}_{number}_{path}") for path, kernel in enumerate(kernels, 1)
@@ -103,7 +109,7 @@ def af_inception(
     if age_sex:
         inputs["age_sex"] = Input((2,), name="age_sex")
         hidden = dense(inputs["age_sex"], _AGE_SEX_UNITS, "age_sex_dense")
-        features.append(layers.ReLU(name="age_sex_relu")(hidden))
+        features.insert(0 if age_sex_first else len(features), layers.ReLU(name="age_sex_relu")(hidden))
 
     x = layers.Concatenate(name="joined")(features)
     for number, units in enumerate(dense_units, start=1):

@@ -3,9 +3,12 @@ import shutil
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import ecgai
-from ecgai.bundles.bundle import load_bundle, save_bundle, shipped_bundles
+from ecgai.bundles import id_ranges
+from ecgai.bundles.bundle import TrainingData, load_bundle, save_bundle, shipped_bundles
 from ecgai.errors import BundleError
 from ecgai.files import atomic, sha256, shipped
 
@@ -82,3 +85,21 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(OSError, match="disk full"):
         fill_the_disk()
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@settings(deadline=None, derandomize=True, database=None)
+@given(
+    st.lists(st.tuples(st.sampled_from(["", "A0", "x/", "a b"]), st.integers(0, 120), st.integers(1, 150)))
+)
+def test_packed_ids_come_back_as_they_were(runs):
+    ids = [f"{prefix}{number}" for prefix, first, count in runs for number in range(first, first + count)]
+    packed = id_ranges.pack(ids)
+    assert (id_ranges.unpack(packed) if isinstance(packed, str) else packed) == ids
+
+
+def test_a_card_stores_many_records_compactly(tmp_path):
+    ids = [str(number) for number in range(1, 20_000) if number % 10]
+    data = TrainingData(name="open", credit="", record_ids=ids, patient_ids=ids[:3])
+    card = load_bundle("segmenter@1").card.model_copy(update={"training_data": [data]})
+    assert save_bundle(tmp_path / "new", card, {}).card.training_data == [data]
+    assert (tmp_path / "new" / "card.json").stat().st_size < 40_000

@@ -174,7 +174,9 @@ def test_trees_are_shown_but_not_exported(tmp_path, ecgai):
 
 def test_every_shipped_bundle_is_listed_with_its_description(ecgai):
     rows = [line.split(maxsplit=1) for line in ecgai("list")[1].splitlines()]
-    assert rows == [[name, load_bundle(name).card.description] for name in shipped_bundles()]
+    assert [[name, text.rpartition(" (@1")[0]] for name, text in rows] == [
+        [name, load_bundle(name).card.description] for name in shipped_bundles()
+    ]
 
 
 def test_shipped_weights_are_exported_by_name(tmp_path, ecgai):

@@ -5,8 +5,8 @@ import h5py
 import numpy as np
 import pytest
 
+from ecgai.analysis.own_weights.importing import import_checkpoint
 from ecgai.analysis.rhythm.classifier import RhythmClassifier
-from ecgai.analysis.rhythm.importing import import_checkpoint
 from ecgai.ecg import ECG
 from ecgai.errors import BundleError, ConfigError
 from tests.bundles.keras2_file import write_keras2_checkpoint

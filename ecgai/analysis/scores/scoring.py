@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgai.analysis.blocks import excerpt
 from ecgai.analysis.scores.outputs import Output, described_outputs, main_output
 from ecgai.analysis.scores.score import Score, Scores
 from ecgai.analysis.scores.strips import Strips
@@ -22,11 +23,17 @@ from ecgai.errors import BundleError, ReadError, SignalError, or_error
 from ecgai.io import Recording
 from ecgai.signal.layout import FS, SECONDS, recorded_samples, ten_seconds
 from ecgai.signal.plausibility import plausibility_warnings
+from ecgai.signal.quality.check import check_quality
 
 if TYPE_CHECKING:
-    import keras
+    from pathlib import Path
 
+    import keras
+    import tensorflow as tf
+
+    from ecgai.analysis.scores.dataset import Labels
     from ecgai.analysis.scores.saliency import Saliency
+    from ecgai.cohorts.store import Store
 
 __all__ = ["Failure", "Inputs", "NetworkScorer", "Score", "Scorer", "compiled", "rests_on_simulation"]
 
@@ -125,6 +132,49 @@ class NetworkScorer(Scorer):
         """
         return self.bundle.graph.structured(_stacked(some([self._prepare(ecg).inputs for ecg in ecgs])))
 
+    def dataset(
+        self,
+        data: str | Path | Store,
+        labels: Labels | None = None,
+        *,
+        patients: Iterable[object] | None = None,
+        batch_size: int = 32,
+        shuffle: bool = False,
+        seed: int = 0,
+    ) -> tf.data.Dataset:
+        """Return a cohort as batches of this network's inputs, and their labels, for `network.fit`.
+
+        Parameters
+        ----------
+        data
+            A cohort table, an open set's folder, or a store. A store is read far more quickly.
+        labels
+            Columns of the cohort, or a Series or DataFrame that is indexed by `record`.
+        patients
+            The patients to take, such as those of a training split.
+        shuffle, seed
+            Whether each epoch has a new random order, and its seed.
+
+        Returns
+        -------
+        tf.data.Dataset
+            Its attribute `table` has a row for each of its ECGs, in the order that they have unshuffled.
+            ECGs without a label, and those that cannot be used, are left out with a warning.
+        """
+        from ecgai.analysis.scores.dataset import cohort_dataset
+
+        return cohort_dataset(self, data, labels, patients, batch_size, shuffle, seed)
+
+    @property
+    def doubt_about_stores(self) -> str | None:
+        """Why these weights would score a store's ECGs otherwise than their files, if they would."""
+        if isinstance(self.preprocessing, Strips) and self.preprocessing.scaling == "none":
+            return (
+                f"{self.name} reads each lead's baseline, which a store does not keep, so its scores differ "
+                "from those of the ECG files; give the cohort table instead"
+            )
+        return None
+
     def explain(self, ecg: ECG | Recording) -> Saliency:
         """Return guided Grad-CAM on the mean beat of each trace. The errors are those of `predict`."""
         traces, names = self.preprocessing, {layer.name for layer in self.bundle.graph.layers}
@@ -183,6 +233,7 @@ class NetworkScorer(Scorer):
             raise SignalError.about(ecg.source, str(error)) from None
         # A record made from an array has not been through a reader's checks.
         warnings = [*ecg.warnings, *(plausibility_warnings(ecg) if ecg.format is None else ())]
+        warnings += check_quality(excerpt(ecg, 0, seconds)).warnings
         if recorded_s < min(seconds, SECONDS) - 0.05:
             warnings.append(f"the signal lasts {recorded_s:.1f} s, so {remedy}")
         elif source.duration_s > seconds + 1:

@@ -76,6 +76,12 @@ class Strips(Settings):
     def seconds(self) -> float:
         return max(strip.start_s + strip.samples / self.fs for strip in self.inputs)
 
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each input, for one ECG."""
+        signals = {strip.name: strip.shape for strip in self.inputs}
+        return {**signals, **({self.age_sex.name: (2,)} if self.age_sex else {})}
+
     def __call__(self, ecg: ECG) -> dict[str, NDArray[np.float32]]:
         """Return the inputs for a batch of this one ECG."""
         inputs = {strip.name: self._cut(ecg, strip) for strip in self.inputs}

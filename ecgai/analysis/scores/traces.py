@@ -30,6 +30,12 @@ class Traces(Sampling):
     branches: tuple[Branch, ...] = BRANCHES
     age_sex: bool = False
 
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each input, for one ECG."""
+        signals = {one.name: (round(one.seconds * self.fs), len(one.leads)) for one in self.branches}
+        return {**signals, **({"age_sex": (2,)} if self.age_sex else {})}
+
     def __call__(
         self, pages: NDArray, ages: ArrayLike, sexes: ArrayLike, slide: np.random.Generator | None = None
     ) -> dict[str, NDArray[np.float32]]:

@@ -1,71 +1,63 @@
-"""Reading the rhythm network out of a Keras 2 HDF5 file, as JSON and arrays. Nothing in the file is run."""
+"""The published rhythm network, whose shortcuts have Lambda layers, as our `rhythm_resnet`."""
 
 from __future__ import annotations
 
-import json
-from pathlib import Path
 from typing import Any
 
-import h5py
-import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.bundles.bundle import Architecture
+from ecgai.bundles.card import Architecture
+from ecgai.bundles.importing.description import Description
+from ecgai.bundles.importing.keras_files import KerasFile
 from ecgai.errors import BundleError
 from ecgai.models.resnet_plan import block_plan
 
 Layer = dict[str, Any]
 _PAPER_BLOCKS, _FEWEST_BLOCKS = 16, 8
-_MOST_VALUES = 2**28
+_OURS = {"FastConv1D": "Conv1D", "PadChannels": "Lambda"}
 _NORM_VARIABLES = ("gamma", "beta", "moving_mean", "moving_variance")
 
 
-def read_rhythm_checkpoint(path: Path) -> tuple[Architecture, dict[str, NDArray]]:
+def resembles_rhythm_network(description: Description) -> bool:
+    """Whether it has residual blocks from one lead to a row for every interval."""
+    kinds = [use.kind for use in description.uses]
+    is_pooled = any(kind.startswith(("Global", "Flatten")) for kind in kinds)
+    first = description.uses[0].config
+    is_one_lead = (
+        len(description.inputs) == 1
+        and (first.get("batch_shape") or first.get("batch_input_shape") or [0])[-1] == 1
+    )
+    return is_one_lead and "Add" in kinds and not is_pooled
+
+
+def read_rhythm_network(description: Description, file: KerasFile) -> tuple[Architecture, dict[str, NDArray]]:
     """Return the arguments of `rhythm_resnet` that the file's network has, and its weights by our names.
 
     A Lambda layer is accepted only where the shortcut gains channels, and is taken to append zeros.
     """
-    if not path.is_file():
-        raise BundleError(f"{path}: no such file")
-    if not h5py.is_hdf5(path):
-        raise BundleError(f"{path}: not an HDF5 file")
-    try:
-        with h5py.File(path, "r") as file:
-            if "model_config" not in file.attrs:
-                raise BundleError(
-                    "it does not describe its layers; save the whole model, not only its weights"
-                )
-            return _Walk(file).network()
-    except BundleError as error:
-        raise BundleError(f"{path}: {error}") from None
-    except (OSError, ValueError, KeyError, IndexError, TypeError, AttributeError, RecursionError) as error:
-        raise BundleError(f"{path}: damaged, or not a Keras 2 model") from error
+    return _Walk(description, file).network()
 
 
 class _Walk:
     """Follows the file's graph from its input, and stops at the first layer that is not the expected one."""
 
-    def __init__(self, file: h5py.File) -> None:
+    def __init__(self, description: Description, file: KerasFile) -> None:
         self._file = file
-        config = json.loads(file.attrs["model_config"])["config"]
-        layers = config["layers"] if isinstance(config, dict) else config
         self._waiting: list[Layer] = []
-        self._same_as: dict[str, str] = {}
         self._arrays: dict[str, NDArray] = {}
-        previous: list[str] = []
-        for layer in layers:
-            name, kind = layer["config"]["name"], layer["class_name"]
-            # A Sequential model lists no connections.
-            nodes = layer.get("inbound_nodes")
-            inputs = previous if nodes is None else [link[0] for node in nodes for link in node]
-            inputs, previous = [self._same_as.get(source, source) for source in inputs], [name]
-            is_identity = kind == "MaxPooling1D" and layer["config"]["pool_size"] == layer["config"][
-                "strides"
-            ] == [1]
-            if kind == "Dropout" or is_identity:
-                self._same_as[name] = inputs[0]
+        same_as: dict[str, str] = {}
+        for use in description.uses:
+            inputs, config = [same_as.get(source, source) for source in use.inputs], use.config
+            kind = use.kind if use.is_stock or use.kind in _OURS else f"a user's own {use.kind}"
+            if use.keywords.get("training"):
+                raise use.misfit("is always run as in training")
+            if kind == "Dropout" or (
+                kind == "MaxPooling1D" and config["pool_size"] == config["strides"] == [1]
+            ):
+                same_as[use.name] = inputs[0]
             else:
-                self._waiting.append({**layer["config"], "kind": kind, "inputs": inputs})
+                about = {"name": use.name, "kind": _OURS.get(kind, kind), "inputs": inputs, "use": use}
+                self._waiting.append(config | about)
 
     def network(self) -> tuple[Architecture, dict[str, NDArray]]:
         blocks = sum(layer["kind"] == "Add" for layer in self._waiting)
@@ -149,36 +141,13 @@ class _Walk:
         return layer
 
     def _read(self, layer: Layer, name: str, shapes: dict[str, tuple[int, ...]]) -> None:
-        group = _member(self._file, f"model_weights/{layer['name']}", layer)
-        stored = [
-            entry.decode() if isinstance(entry, bytes) else entry for entry in group.attrs["weight_names"]
-        ]
+        stored = self._file.arrays_of(layer["use"])
         if len(stored) != len(shapes):
             raise _misfit(
                 layer, f"has {len(stored)} weight arrays, where the rhythm network has {len(shapes)}"
             )
-        for entry, (variable, shape) in zip(stored, shapes.items(), strict=True):
-            array = _member(group, entry, layer)
-            if array.external or array.is_virtual:
-                raise _misfit(layer, "keeps its weights in another file")
-            if array.shape != shape or array.dtype.kind != "f":
-                raise _misfit(
-                    layer, f"has a {variable} of {array.dtype} {array.shape}, not of floats {shape}"
-                )
-            if array.size + sum(other.size for other in self._arrays.values()) > _MOST_VALUES:
-                raise _misfit(layer, f"takes the network past {_MOST_VALUES:,} weights")
-            self._arrays[f"{name}/{variable}"] = values = array[()].astype(np.float32)
-            if not np.isfinite(values).all():
-                raise _misfit(layer, f"has a {variable} that is not finite")
-
-
-def _member(group: h5py.Group, path: str, layer: Layer) -> Any:
-    """Open a group or array without following a link, which could lead to another file."""
-    for part in path.split("/"):
-        if not isinstance(group.get(part, getlink=True), h5py.HardLink):
-            raise _misfit(layer, "has no weights in this file")
-        group = group[part]
-    return group
+        for array, (variable, shape) in zip(stored, shapes.items(), strict=True):
+            self._arrays[f"{name}/{variable}"] = self._file.read(array, layer["use"], variable, shape)
 
 
 def _misfit(layer: Layer, problem: str) -> BundleError:

@@ -1,0 +1,1 @@
+"""Weights from a network that a user trained or was given."""

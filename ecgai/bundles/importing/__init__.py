@@ -1,0 +1,1 @@
+"""Networks from Keras files and live Keras models, read as JSON and arrays. Nothing in a file is run."""
