@@ -14,7 +14,10 @@ from ecgai.errors import DataError
 
 #: From version 1.0.2, an age over 89 is written as 300.
 _OLDEST_STATED = 90
-_COLUMNS = ["ecg_id", "patient_id", "age", "sex", "site", "recording_date", "scp_codes", "strat_fold"]
+_COLUMNS = ["ecg_id", "patient_id", "age", "sex", "site", "recording_date", "scp_codes"]
+_OPTIONAL = ["strat_fold", "height", "weight"]
+#: A body mass index outside this range is a typing error.
+_PLAUSIBLE_BMI, _OBESE_BMI = (12, 70), 30
 _PATTERNS = {
     "normal": {"NORM"},
     "atrial_fibrillation": {"AFIB"},
@@ -57,7 +60,7 @@ def ptbxl_cohort(folder: Path) -> Cohort:
     """Read the records that are present. An ECG is abnormal unless it has the statement NORM."""
     present, index = ptbxl_records(folder).set_index("record"), folder / "ptbxl_database.csv"
     try:
-        listed = pd.read_csv(index, usecols=_COLUMNS)
+        listed = pd.read_csv(index, usecols=lambda name: name in _COLUMNS + _OPTIONAL)
         table = pd.DataFrame(
             {
                 "record": listed["ecg_id"].astype(str),
@@ -66,11 +69,15 @@ def ptbxl_cohort(folder: Path) -> Cohort:
                 "age": listed["age"].replace(300, _OLDEST_STATED).astype(float),
                 "sex": listed["sex"].map({0: "M", 1: "F"}),
                 "site": listed["site"].map("site {:.0f}".format, na_action="ignore"),
-                "fold": listed["strat_fold"].astype(int),
                 "scp_codes": listed["scp_codes"].map(lambda cell: " ".join(sorted(statement_codes(cell)))),
             }
         )
-    except ValueError as error:
+        if "strat_fold" in listed:
+            table["fold"] = listed["strat_fold"].astype(int)
+        if "height" in listed and "weight" in listed:
+            bmi = listed["weight"].astype(float) / (listed["height"].astype(float) / 100) ** 2
+            table["ptbxl_obese"] = (bmi >= _OBESE_BMI).astype("boolean").where(bmi.between(*_PLAUSIBLE_BMI))
+    except (ValueError, KeyError) as error:
         raise DataError(f"{index}: not the publisher's table ({error})") from error
     patterns = {
         key: [not names.isdisjoint(codes) for codes in present["codes"]]

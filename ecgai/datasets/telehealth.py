@@ -36,8 +36,8 @@ _PATTERNS = {
     "AF": "atrial_fibrillation",
 }
 _SCALE = (
-    "The tracings are taken as millivolts. Their amplitudes are reported to be about twice those of other "
-    "sets, so weights trained on them may not suit other ECGs."
+    "The published values are read as millivolts, though they are reported to be about twice those of other "
+    "sets. Weights that were trained on them unscaled may not suit other ECGs."
 )
 
 

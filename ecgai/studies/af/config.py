@@ -84,6 +84,8 @@ class Config(OutcomeExperiment):
             raise ValueError("plant_outcomes and split.by_site belong to the mortality study")
         if self.simulated_rhythms and self.outcome.column != ON_THE_TRACING:
             raise ValueError("simulated_rhythms teaches AF on the tracing: outcome.column must be af_on_ecg")
+        if self.simulated_rhythms and self.frozen:
+            raise ValueError("simulated_rhythms are for training a network, and frozen trains none")
         if self.simulated_rhythms and self.age_sex:
             raise ValueError("simulated rhythms have no age or sex: set age_sex to false")
         return self

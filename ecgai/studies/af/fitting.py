@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from ecgai.analysis.scores.traces import Traces
@@ -11,9 +13,10 @@ from ecgai.signal.layout import COHERENT_BRANCHES
 from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.mixed_training import fit_with_simulated_rhythms
 from ecgai.studies.af.screening import knows_treatment
+from ecgai.studies.outcomes.design import Design
 from ecgai.studies.outcomes.evaluation import FEWEST, has_enough
 from ecgai.studies.outcomes.fitting import SHARED_TITLES, Plan
-from ecgai.studies.outcomes.networks import Design, fit_network
+from ecgai.studies.outcomes.networks import Network, fit_frozen, fit_network
 from ecgai.studies.outcomes.splits import Split
 
 CHARGE_AF = "charge_af"
@@ -23,24 +26,19 @@ TITLES = {CHARGE_AF: "CHARGE-AF", **SHARED_TITLES}
 def plan_models(config: Config, table: pd.DataFrame, main: Split, start: Bundle | None) -> Plan:
     fixed, notes = (table[[]], []) if config.outcome.column else _risk_scores(table, main)
     notes += _left_out(config, table)
-    fit = fit_with_simulated_rhythms if config.simulated_rhythms else fit_network
+    fit: Callable[..., Network] = fit_frozen if config.frozen else fit_network
+    if config.simulated_rhythms:
+        fit = fit_with_simulated_rhythms
     return Plan(TITLES, _designs(config, start), {"age_sex": ["age", "sex"]}, fixed, "validation", notes, fit)
 
 
 def _designs(config: Config, start: Bundle | None) -> dict[str, Design]:
     arguments = {**config.network.model_dump(), "fs": config.input.fs}
     traces = Traces(**config.input.model_dump(), branches=COHERENT_BRANCHES)
-    if start:
-        arguments, traces = start.card.architecture.arguments, Traces.model_validate(start.card.preprocessing)
+    afresh = Design(Architecture(name="af_inception", arguments=arguments), traces)
+    design = Design.starting_from(start, config) if start else afresh
     versions = {"traces": False, "traces_age_sex": True} if config.age_sex else {"traces": False}
-    return {
-        name: Design(
-            Architecture(name="af_inception", arguments={**arguments, "age_sex": age_sex}),
-            traces.model_copy(update={"age_sex": age_sex}),
-            start,
-        )
-        for name, age_sex in versions.items()
-    }
+    return {name: design.given(age_sex) for name, age_sex in versions.items()}
 
 
 def _left_out(config: Config, table: pd.DataFrame) -> list[str]:

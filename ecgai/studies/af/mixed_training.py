@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecgai.analysis.scores.scoring import compiled
 from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
 from ecgai.models.backend import keras
@@ -20,8 +19,10 @@ from ecgai.simulation.twelve_lead_rhythms import page_donor, rhythm_page
 from ecgai.stats.classification import auc
 from ecgai.studies.af.config import Config
 from ecgai.studies.outcomes.augment import augmented
+from ecgai.studies.outcomes.design import Design
+from ecgai.studies.outcomes.features import traced
 from ecgai.studies.outcomes.feed import SCORED_AT_ONCE, Feed
-from ecgai.studies.outcomes.networks import Design, Network
+from ecgai.studies.outcomes.networks import Network, builder, recipe_for
 from ecgai.studies.outcomes.splits import Split
 from ecgai.training.loop import train
 from ecgai.training.pipeline import Batch
@@ -40,7 +41,7 @@ def fit_with_simulated_rhythms(
     A few real ECGs in AF would choose the epoch by chance, so the validation score is the mean of their AUC
     and that of a fixed draw of simulated ECGs.
     """
-    feed, forward = Feed(store, design.traces), cache(compiled)
+    feed, forward = Feed(store, design.traces), cache(traced)
     learnt, validation, size = labels[split.train], labels[split.validation], config.training.batch_size
     count = min(math.ceil(size * config.simulated_rhythms), size - 1)
     donors = cache(lambda: _donors(store, learnt.index[~learnt], config.seed))
@@ -56,17 +57,17 @@ def fit_with_simulated_rhythms(
         slide = rng if config.augmentation.slide else None
         for real in _real_batches(feed, epoch.iloc[rng.permutation(len(epoch))], size - count, slide):
             both = keras.tree.map_structure(lambda *x: np.concatenate(x), real, simulated(count, rng, slide))
-            yield augmented(both, config.augmentation, rng)
+            yield augmented(both, config.augmentation, rng, design.traces.fs)
 
     fixed = cache(lambda: simulated(_SIMULATED_TO_VALIDATE, np.random.default_rng([config.seed, 0, 1])))
 
     def score(model: keras.Model) -> float:
         on_real = auc(validation, feed.scores(forward(model), split.validation))
-        return (on_real + auc(fixed()[1][:, 0], forward(model)(fixed()[0]))) / 2
+        return (on_real + auc(fixed()[1][:, 0], forward(model)(fixed()[0])[:, 0])) / 2
 
     trained = train(
-        design.build,
-        config.training,
+        builder(design, store, learnt, config.seed),
+        recipe_for(design, config),
         loss=keras.losses.binary_crossentropy,
         training_batches=training_batches,
         validation_batches=lambda: _real_batches(feed, validation, SCORED_AT_ONCE),

@@ -14,7 +14,7 @@ from ecgai.studies.af import paper
 from ecgai.studies.af.config import Config
 from ecgai.studies.af.deployment import Screened
 from ecgai.studies.af.deployment_report import deployment_sections
-from ecgai.studies.af.fitting import CHARGE_AF, TITLES
+from ecgai.studies.af.fitting import CHARGE_AF
 from ecgai.studies.af.results import Results
 from ecgai.studies.outcomes import main_model_sections, sections
 from ecgai.studies.outcomes.evaluation import FEWEST
@@ -40,9 +40,11 @@ def build_report(
     metrics, with_paper = results.metrics, main_model_sections.is_like_the_paper(config, origin)
     title = f"Scoring the 12-lead ECG for {config.outcome.title}"
     found, main = results.assessment, splits[0]
-    account = main_model_sections.account_of(config, origin, selection, main, TITLES, metrics, "validation")
+    account = main_model_sections.account_of(
+        config, origin, selection, main, fitted.titles, metrics, "validation"
+    )
     report = main_model_sections.opening(title, paper.DOI, config.name, account, main)
-    _models(report, metrics, with_paper)
+    _models(report, metrics, fitted.titles, with_paper)
     main_model_sections.checks_section(report, account)
     result_sections.operating_point(report, account, found, "(the paper's Figure 3A)")
     main_model_sections.calibration_section(report, account, found)
@@ -51,9 +53,9 @@ def build_report(
     if found.survival:
         survival_section(report, account, found.survival, _SURVIVAL, paper.HAZARD_RATIO if with_paper else {})
     if "with_charge_af" in metrics:
-        _charge_af(report, metrics["with_charge_af"], with_paper)
+        _charge_af(report, metrics["with_charge_af"], fitted.titles, with_paper)
     if "by_onset" in metrics:
-        _onset(report, metrics["by_onset"], with_paper)
+        _onset(report, metrics["by_onset"], fitted.titles, with_paper)
     if screened:
         deployment_sections(report, screened, with_paper)
     result_sections.predicted_groups(report, found.predicted_groups)
@@ -74,9 +76,9 @@ def _reductions(config: Config) -> list[str]:
     return lines
 
 
-def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
+def _models(report: Report, metrics: dict[str, Any], names: dict[str, str], with_paper: bool) -> None:
     found = metrics["discrimination"]
-    titles = {model: TITLES[model] for model in found["model"].unique() if model != CHARGE_AF}
+    titles = {model: names[model] for model in found["model"].unique() if model != CHARGE_AF}
     report.heading("Main result (the paper's Figure 2)")
     drawn = {model: title for model, title in titles.items() if model != "true_risk"}
     table = sections.model_table(found, titles)
@@ -89,7 +91,7 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     sections.bar_figures(report, "models", found, drawn, "Each model")
 
     by_auc, by_auprc = (
-        sections.difference_table(metrics[key], TITLES) for key in ("differences", "auprc_differences")
+        sections.difference_table(metrics[key], names) for key in ("differences", "auprc_differences")
     )
     table = by_auc.iloc[:, :-2].assign(
         **{"In AUC (95% CI)": by_auc.iloc[:, -2], "In AUPRC (95% CI)": by_auprc.iloc[:, -2]}
@@ -98,7 +100,7 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     report.table("differences", table, caption)
 
     redraws = metrics["redraws"]
-    table = pd.DataFrame({"Model": redraws["model"].map(TITLES), "Metric": redraws["metric"].str.upper()})
+    table = pd.DataFrame({"Model": redraws["model"].map(names), "Metric": redraws["metric"].str.upper()})
     table["Mean ± SD"] = [f"{mean:.3f} ± {sd:.3f}" for mean, sd in redraws[["mean", "std"]].to_numpy()]
     if with_paper:
         table["Paper's"] = [
@@ -109,10 +111,10 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     )
 
 
-def _charge_af(report: Report, found: pd.DataFrame, with_paper: bool) -> None:
+def _charge_af(report: Report, found: pd.DataFrame, names: dict[str, str], with_paper: bool) -> None:
     report.heading("Against CHARGE-AF (the paper's Supplementary Figure 4)")
     found = found[found["subset"] == "all"]
-    titles = {model: TITLES[model] for model in found["model"].unique() if model != "true_risk"}
+    titles = {model: names[model] for model in found["model"].unique() if model != "true_risk"}
     sections.bar_figures(report, "charge-af", found, titles, "On the patients with CHARGE-AF's inputs")
     caption = "Every model on the same patients. CHARGE-AF was made for five years, and is used here to rank."
     report.table(
@@ -122,13 +124,13 @@ def _charge_af(report: Report, found: pd.DataFrame, with_paper: bool) -> None:
     )
 
 
-def _onset(report: Report, found: pd.DataFrame, with_paper: bool) -> None:
+def _onset(report: Report, found: pd.DataFrame, names: dict[str, str], with_paper: bool) -> None:
     report.heading("By time to onset (the paper's Supplementary Figure 5)")
     by_month = found.dropna(subset="months").groupby("model", sort=False)
     caption = "M0's AUC with its 95% band, when AF that came sooner than this is left out."
-    report.figure("onset", onset_curves({TITLES[str(model)]: rows for model, rows in by_month}), caption)
+    report.figure("onset", onset_curves({names[str(model)]: rows for model, rows in by_month}), caption)
     shown = found[found["months"].isin([0, 3, 6]) | found["months"].isna()]
-    table = pd.DataFrame({"Model": shown["model"].map(TITLES)})
+    table = pd.DataFrame({"Model": shown["model"].map(names)})
     table["AF on days"] = [f"{first}–{last}" for first, last in shown[["first_day", "last_day"]].to_numpy()]
     table["Events"], table["AUC (95% CI)"] = shown["events"], intervals(shown, "auc")
     caption = f"Against all who stayed free of AF. A dash stands where there are under {FEWEST} events."

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from ecgai.bundles.bundle import Bundle, TrainingData
+from ecgai.bundles.bundle import TrainingData
 from ecgai.cohorts.cohort import Origin
 from ecgai.cohorts.prepare import prepare
 from ecgai.cohorts.store import Store
@@ -20,10 +20,11 @@ from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.selection import select
 from ecgai.studies.af.timeline import DEPLOYMENT, Timeline, plan_timeline
 from ecgai.studies.outcomes import fall_back
-from ecgai.studies.outcomes.at_risk import with_at_risk
-from ecgai.studies.outcomes.preflight import FEW_EVENTS, announce, few_events, starting_bundle, with_history
-from ecgai.studies.outcomes.selection import Selection, flag
-from ecgai.studies.outcomes.splits import Split, membership, paper_splits
+from ecgai.studies.outcomes.preflight import FEW_EVENTS, announce
+from ecgai.studies.outcomes.selection import flag
+from ecgai.studies.outcomes.setup import Setup, set_up
+from ecgai.studies.outcomes.splits import paper_splits
+from ecgai.studies.outcomes.starting import starting_bundle
 from ecgai.studies.outcomes.stores import staged_store
 from ecgai.studies.run import Run
 
@@ -37,36 +38,31 @@ _NOT_A_FORECAST = (
     "It finds AF or flutter on the tracing that it is given. It does not predict future AF, and a low score "
     "does not rule out AF that comes and goes."
 )
-
-
-@dataclass(frozen=True)
-class _Checked:
-    """A cohort that the study can run on."""
-
-    store: Store
-    selection: Selection
-    splits: list[Split]
-    timeline: Timeline | None
-    warnings: list[str]
+_ARCHITECTURE, _DEPLOYMENT_STAGE = "af_inception", "The deployment study"
 
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
     """Check the cohort and its splits, and only then train, evaluate and report."""
     config, warnings = fall_back.for_data(config, data)
-    start = starting_bundle(config, "af_inception")
+    # Wrong weights are refused before the ECGs are read.
+    starting_bundle(config, _ARCHITECTURE)
     with ExitStack() as scratch:
         with _staged(config, data, run, scratch) as (store, folder):
-            selection = select(store, config.outcome, config.min_age)
-            table = selection.table
-            config, about_size = fall_back.for_size(config, len(table))
-            splits = with_at_risk(paper_splits(table, config.split, config.seed), selection, config.seed)
-            timeline = plan_timeline(table, splits[0], config, store.origin.name)
-            store, about_start = with_history(replace(store, folder=folder), start)
-            run.begin(membership(table, [*splits, timeline.split] if timeline else splits))
-        warnings += about_size + about_start + few_events(table, splits[0])
-        warnings += timeline.warnings if timeline else []
-        announce(config, store, selection, warnings, run)
-        _train_and_report(config, _Checked(store, selection, splits, timeline, warnings), start, run)
+            setup = set_up(config, _ARCHITECTURE, store, select, run)
+            timeline = _timeline(setup)
+            run.begin(setup.membership(*[timeline.split] if timeline else []))
+        warnings += setup.warnings + (timeline.warnings if timeline else [])
+        setup = replace(setup, store=replace(setup.store, folder=folder), warnings=warnings)
+        announce(setup.config, setup.store, setup.selection, warnings, run)
+        _train_and_report(setup, timeline, run)
+
+
+def _timeline(setup: Setup[Config]) -> Timeline | None:
+    config, table, main = setup.config, setup.selection.table, setup.splits[0]
+    if setup.repeats and config.deployment and not config.outcome.column:
+        # Screening without dates needs patients whom one model has not seen, and others for its thresholds.
+        (main,) = paper_splits(table, config.split.model_copy(update={"folds": 0}), config.seed)
+    return plan_timeline(table, main, config, setup.store.origin.name)
 
 
 @contextmanager
@@ -97,43 +93,53 @@ def _limits(config: Config, learnt: pd.DataFrame) -> list[str]:
     ]
 
 
-def _train_and_report(config: Config, cohort: _Checked, start: Bundle | None, run: Run) -> None:
+def _train_and_report(setup: Setup[Config], timeline: Timeline | None, run: Run) -> None:
     # These import TensorFlow, which a cohort with a mistake in it should not have to wait for.
     from ecgai.studies.af.deployment import deploy
     from ecgai.studies.af.fitting import plan_models
     from ecgai.studies.af.report import build_report
     from ecgai.studies.af.results import evaluate
     from ecgai.studies.outcomes import run_files
-    from ecgai.studies.outcomes.fitting import fit_all
+    from ecgai.studies.outcomes.fitting import EVALUATION
+    from ecgai.studies.outcomes.modes import fit_study
 
-    store, selection, splits, timeline = cohort.store, cohort.selection, cohort.splits, cohort.timeline
+    config, store, selection, splits = setup.config, setup.store, setup.selection, setup.splits
     table, origin = selection.table, _origin(store, config)
-    plan = plan_models(config, table, splits[0], start)
+    plan = plan_models(config, table, splits[0], setup.start)
     for note in plan.notes:
         say(note)
-    fitted = fit_all(config, plan, store, table, splits, run)
+    later = {_DEPLOYMENT_STAGE: len(timeline.split.train) if timeline.cut_off else 0} if timeline else {}
+    fitted, progress = fit_study(setup, plan, run, later)
     predictions, screened = run_files.predictions(table, splits, fitted), None
     if timeline:
-        screened = deploy(config, plan, fitted, store, table, timeline, run)
+        progress.begin(_DEPLOYMENT_STAGE)
+        screening = fitted
+        if setup.repeats and not timeline.cut_off:
+            # The frozen mode's own network has learnt from every patient.
+            design = plan.designs[fitted.main]
+            network = plan.fit(design, store, table["label"], timeline.split, config, run.checkpoint())
+            screening = replace(fitted, networks={fitted.main: network})
+        screened = deploy(config, plan, screening, store, table, timeline, run)
         rows = screened.ecgs[["record", "patient", "label", "drawn", "score"]]
         rows = rows.assign(split=DEPLOYMENT, **{fitted.main: rows["score"]})
         predictions = pd.concat([predictions, rows], ignore_index=True)
 
-    say("Evaluating")
+    progress.begin(EVALUATION)
     results = evaluate(config, selection, splits, fitted)
     metrics = results.metrics
     metrics |= {DEPLOYMENT: screened.metrics} if screened else {}
-    metrics |= {"warnings": cohort.warnings + fitted.warnings, "notes": fitted.notes}
+    metrics |= {"init_from": setup.start and setup.start.name}
+    metrics |= {"warnings": setup.warnings + fitted.warnings, "notes": fitted.notes}
     run_files.save_bundles(
         config,
         origin,
         table,
-        splits[0],
+        setup.learnt,
         fitted,
         metrics["discrimination"],
         run,
         simulated_additions=[_SIMULATED_RHYTHMS] if config.simulated_rhythms else [],
-        limits=_limits(config, table.loc[splits[0].train]),
+        limits=_limits(config, table.loc[setup.learnt.train]),
     )
     report = build_report(config, origin, selection, splits, fitted, results, screened)
     summary = run_files.summary(config, origin, selection, splits, metrics)

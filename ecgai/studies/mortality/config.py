@@ -25,6 +25,8 @@ class Config(OutcomeExperiment):
     single_leads: list[str] = []
     #: For the reader survey, and as many again for teaching. 0 also leaves out the chart review.
     survey_pairs: NonNegativeInt = 100
+    #: Where the cohort has no cart measurements, measure the nine values for the baselines.
+    measure_ecgs: bool = True
 
     @field_validator("single_leads")
     @classmethod

@@ -10,8 +10,8 @@ from ecgai.clinical.framingham import FRAMINGHAM_INPUTS, framingham_risk
 from ecgai.clinical.statements import MEASURES, PATTERNS
 from ecgai.signal.layout import TRACES
 from ecgai.studies.mortality.config import Config
+from ecgai.studies.outcomes.design import Design
 from ecgai.studies.outcomes.fitting import SHARED_TITLES, Plan
-from ecgai.studies.outcomes.networks import Design
 
 TITLES = {
     "age_sex": SHARED_TITLES["age_sex"],
@@ -35,23 +35,24 @@ def plan_models(config: Config, table: pd.DataFrame, start: Bundle | None) -> Pl
 
 
 def _designs(config: Config, start: Bundle | None) -> dict[str, Design]:
-    arguments = {**config.network.model_dump(), "fs": config.input.fs}
-    traces = Traces(**config.input.model_dump())
-    if start:
-        arguments, traces = start.card.architecture.arguments, Traces.model_validate(start.card.preprocessing)
-
-    def design(age_sex: bool = False, lead: str | None = None) -> Design:
-        architecture = Architecture(
-            name="mortality_cnn", arguments={**arguments, "age_sex": age_sex, "lead": lead}
-        )
-        branches = (TRACES[lead],) if lead else traces.branches
-        given = traces.model_copy(update={"age_sex": age_sex, "branches": branches})
-        return Design(architecture, given, None if lead else start)
-
-    designs = {"traces": design()}
+    arguments = {**config.network.model_dump(), "fs": config.input.fs, "lead": None}
+    afresh = Design(
+        Architecture(name="mortality_cnn", arguments=arguments), Traces(**config.input.model_dump())
+    )
+    whole = Design.starting_from(start, config) if start else afresh
+    designs = {"traces": whole.given(age_sex=False)}
     if config.age_sex:
-        designs["traces_age_sex"] = design(age_sex=True)
-    return designs | {f"lead_{trace}": design(lead=trace) for trace in config.single_leads}
+        designs["traces_age_sex"] = whole.given(age_sex=True)
+    # A single lead has no branch to start from. Pretrained sizes are too large to train from nothing.
+    sized = (afresh if whole.is_pretrained else whole).given(age_sex=False)
+    for trace in () if config.frozen else config.single_leads:
+        architecture = Architecture(
+            name="mortality_cnn", arguments=sized.architecture.arguments | {"lead": trace}
+        )
+        designs[f"lead_{trace}"] = Design(
+            architecture, sized.traces.model_copy(update={"branches": (TRACES[trace],)})
+        )
+    return designs
 
 
 def _tree_inputs(table: pd.DataFrame, config: Config, notes: list[str]) -> dict[str, list[str]]:

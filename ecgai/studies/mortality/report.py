@@ -47,10 +47,10 @@ def build_report(
     )
     found, main, with_paper = results.assessment, splits[0], is_comparable and config.age_sex
     account = main_model_sections.account_of(
-        config, origin, selection, main, TITLES | LEAD_TITLES, metrics, "training"
+        config, origin, selection, main, fitted.titles, metrics, "training"
     )
     report = main_model_sections.opening(title, paper.DOI, config.name, account, main)
-    _models(report, metrics, is_comparable)
+    _models(report, metrics, fitted.titles, is_comparable)
     main_model_sections.checks_section(report, account, _saliency_check(metrics))
     result_sections.operating_point(report, account, found, "(the paper's Figure 2a)")
     main_model_sections.calibration_section(report, account, found)
@@ -73,7 +73,7 @@ def build_report(
 def _reductions(config: Config) -> list[str]:
     """Say where this run does less than the paper."""
     lines = main_model_sections.fewer_splits(config)
-    if (leads := len(config.single_leads)) < len(LEAD_TITLES):
+    if not config.frozen and (leads := len(config.single_leads)) < len(LEAD_TITLES):
         lines.append(f"{leads or 'None'} of the paper's 15 single-lead networks were trained (single_leads).")
     return lines + main_model_sections.other_networks(config, config.network, "five-branch networks")
 
@@ -89,9 +89,9 @@ def _saliency_check(metrics: dict[str, Any]) -> list[main_model_sections.Check]:
     return [(f"Saliency peaks on the planted ST segment ({target})", found, where["peak_on_target"])]
 
 
-def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
+def _models(report: Report, metrics: dict[str, Any], names: dict[str, str], with_paper: bool) -> None:
     found = metrics["discrimination"][metrics["discrimination"]["split"] != BY_SITE]
-    titles = {model: title for model, title in TITLES.items() if model in set(found["model"])}
+    titles = {model: names[model] for model in TITLES if model in set(found["model"])}
     report.heading("Main result (the paper's Figure 1a)")
     drawn = {model: title for model, title in titles.items() if model != "true_risk"}
     table = sections.model_table(found, titles)
@@ -102,7 +102,7 @@ def _models(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:
     sections.bar_figures(report, "models", found, drawn, "Each model")
     report.text(narrative.redraws(metrics["redraws"]))
     caption = "Differences in AUC, with both models scored on the same bootstrap samples."
-    report.table("differences", sections.difference_table(metrics["differences"], TITLES), caption)
+    report.table("differences", sections.difference_table(metrics["differences"], names), caption)
 
 
 def _leads_and_sites(report: Report, metrics: dict[str, Any], with_paper: bool) -> None:

@@ -45,13 +45,13 @@ def assess_study(
         at_risk = fitted.at_risk[MAIN]
         patients = selection.at_risk.loc[at_risk.index]
         followed = Followed(
-            patients, at_risk.to_frame(fitted.main), at_risk >= threshold, config.outcome.horizon_days
+            patients, at_risk.to_frame(fitted.main), fitted.called(MAIN, at_risk), config.outcome.horizon_days
         )
         risks = score.combine_first(at_risk).to_frame("score")
         metrics["hazard_ratios"] = pd.concat(
-            hazard_by_group(
-                selection.at_risk.loc[scores.index], scores >= fitted.thresholds[name, fitted.main]
-            ).assign(split=name)
+            hazard_by_group(selection.at_risk.loc[scores.index], fitted.called(name, scores)).assign(
+                split=name
+            )
             for name, scores in fitted.at_risk.items()
         )
     if not is_cross_validated(main):

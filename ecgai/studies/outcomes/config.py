@@ -34,6 +34,20 @@ class Outcome(Settings):
         return self.name or self.column or f"{self.event} within {within}"
 
 
+class PublishedFolds(Settings):
+    """Which of the folds that a data set's publisher drew make each part."""
+
+    train: list[int] = Field(default=[1, 2, 3, 4, 5, 6, 7], min_length=1)
+    validation: list[int] = Field(default=[8], min_length=1)
+    test: list[int] = Field(default=[10], min_length=1)
+
+    @model_validator(mode="after")
+    def _are_apart(self) -> Self:
+        if len({*self.train, *self.validation, *self.test}) < len(self.train + self.validation + self.test):
+            raise ValueError("a fold is named twice")
+        return self
+
+
 class Shares(Settings):
     """`test` is a share of all patients, and `validation` of those left for each model."""
 
@@ -42,6 +56,8 @@ class Shares(Settings):
     #: 0 for no cross-validation.
     folds: NonNegativeInt = 5
     by_site: bool = True
+    #: Take the parts from the cohort's column `fold`, as PTB-XL has one, in place of `test` and `validation`.
+    published: PublishedFolds | None = None
 
     @field_validator("folds")
     @classmethod
@@ -49,6 +65,13 @@ class Shares(Settings):
         if folds == 1:
             raise ValueError("must be 0, or at least 2")
         return folds
+
+
+class Frozen(Settings):
+    """Cross-validation by patient of a penalised regression on the starting weights' features."""
+
+    folds: int = Field(default=5, ge=2)
+    repeats: PositiveInt = 5
 
 
 class Augmentation(Settings):
@@ -62,6 +85,12 @@ class Augmentation(Settings):
     noise_mv: float = Field(default=0.0, ge=0, le=0.5)
     #: Start each ECG with up to half of another, and blend their labels to match.
     splice: bool = False
+    #: The share of ECGs that `splice` applies to.
+    spliced: float = Field(default=1.0, gt=0, le=1)
+    #: The chance that each branch is blank, so that no branch can lean on the others.
+    blank: float = Field(default=0.0, ge=0, le=0.5)
+    #: The share of ECGs that are filtered and disturbed as another cart might, or cut to 7 to 10 s.
+    other_carts: float = Field(default=0.0, ge=0, le=1)
 
 
 class OutcomeExperiment(Experiment):
@@ -86,6 +115,14 @@ class OutcomeExperiment(Experiment):
     fall_back: bool = False
     #: A bundle whose branches to start from. Its network and input take the place of the experiment's.
     init_from: str | None = None
+    #: Also take its dense layers, and start as this one of its scores, such as "AFIB" or "not NORM".
+    init_output: str | None = None
+    #: The share of the learning rate for a network that starts from pretrained weights of many outputs.
+    fine_tuning_share: float = Field(default=0.1, gt=0, le=1)
+    #: Train no network, and test every patient. This takes the place of `split` and `training`.
+    frozen: Frozen | None = None
+    #: Halve or double the signals until their typical size is that of other hospitals' ECGs.
+    match_amplitude: bool = False
     #: Also train on the same ECGs with the patients' outcomes shuffled, which must give an AUC of 0.5.
     shuffled_control: bool = False
     bootstraps: int = Field(default=1000, ge=100)
@@ -104,4 +141,8 @@ class OutcomeExperiment(Experiment):
             raise ValueError("simulated_patients goes with neither dataset nor plant_outcomes")
         if self.plant_outcomes and self.outcome.column:
             raise ValueError("plant_outcomes plants deaths, so outcome.column must be empty")
+        if (self.frozen or self.init_output) and not self.init_from:
+            raise ValueError("frozen and init_output need init_from, the weights to start from")
+        if self.frozen and self.init_output:
+            raise ValueError("frozen fits a last layer of its own, so init_output must be empty")
         return self

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from ecgai.bundles.revisions import shipped_bundles
 from ecgai.errors import ConfigError
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.outcomes.config import OutcomeExperiment
@@ -16,6 +17,7 @@ Config = TypeVar("Config", bound=OutcomeExperiment)
 #: Below this, an epoch at the paper's batch of 2,048 has under 15 steps.
 SMALL_COHORT = 50_000
 _FEWEST_STEPS = 10
+PRETRAINED = {"mortality": "statements-five-branch", "af": "statements-inception"}
 
 
 def for_data(config: Config, data: Path | None) -> tuple[Config, list[str]]:
@@ -30,14 +32,26 @@ def for_data(config: Config, data: Path | None) -> tuple[Config, list[str]]:
     ]
 
 
-def for_size(config: Config, ecgs: int) -> tuple[Config, list[str]]:
-    """Return the experiment to run on this many ECGs, and what the user must be told about it."""
+def for_size(config: Config, ecgs: int, recorded: dict[str, Any] | None = None) -> tuple[Config, list[str]]:
+    """Return the experiment to run on this many ECGs, and what the user must be told about it.
+
+    `recorded` has the settings of a run that is resumed. One that began from nothing goes on so.
+    """
     small = f"{config.study}-small"
+    if config.frozen:
+        return config, []
     if config.fall_back and ecgs < SMALL_COHORT:
-        return _variant(config, small), [
+        variant, start = _variant(config, small), ""
+        if PRETRAINED[config.study] in shipped_bundles() and _may_start_pretrained(config, recorded or {}):
+            variant = variant.model_copy(update={"init_from": PRETRAINED[config.study]})
+            start = (
+                f" It starts from the pretrained weights {variant.init_from}; init_from: null starts from "
+                f"nothing, and {config.study}-frozen is quicker and tests every patient."
+            )
+        return variant, [
             f"The paper's recipe suits a million ECGs and this cohort has {ecgs:,}, so this is "
             f"{small}: a narrower network, a lower sampling rate and smaller batches. fall_back: "
-            "false keeps the paper's."
+            f"false keeps the paper's.{start}"
         ]
     if ecgs * (1 - config.split.test) < _FEWEST_STEPS * config.training.batch_size:
         return config, [
@@ -46,6 +60,15 @@ def for_size(config: Config, ecgs: int) -> tuple[Config, list[str]]:
             "cohorts."
         ]
     return config, []
+
+
+def _may_start_pretrained(config: OutcomeExperiment, recorded: dict[str, Any]) -> bool:
+    """Pretrained weights bring their own network and input, so they must not override the user's."""
+    if recorded:
+        return not config.init_from and bool(recorded.get("init_from"))
+    paper, keys = load_experiment(config.study), {"network", "input"}
+    is_papers = config.model_dump(include=keys) == paper.model_dump(include=keys)
+    return is_papers and "init_from" not in config.model_fields_set
 
 
 def _variant(config: Config, name: str) -> Config:

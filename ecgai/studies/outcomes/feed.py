@@ -41,18 +41,36 @@ class Feed:
         return self._read(rows, self._starts(rows, slide))
 
     def scores(self, forward: Callable[[Inputs], NDArray], rows: pd.Index) -> pd.Series:
+        return pd.Series(self.outputs(forward, rows)[:, 0], index=rows, dtype=float)
+
+    def outputs(self, forward: Callable[[Inputs], NDArray], rows: pd.Index) -> NDArray:
         chunks = [rows[positions] for positions in _chunks(len(rows), SCORED_AT_ONCE)]
         found = current_team().share_out("scoring", lambda few: forward(self.inputs(few)).tolist(), chunks)
-        return pd.Series(np.concatenate(found), index=rows, dtype=float)
+        return np.concatenate(found)
 
     def batches(
         self, labels: pd.Series, size: int, augmentation: Augmentation, rng: np.random.Generator
     ) -> Iterator[Unread]:
         """Yield one pass in random order, with weights that make both outcomes count alike."""
-        share, order = labels.mean(), rng.permutation(len(labels))
-        for positions in _chunks(len(labels), size):
-            members = labels.iloc[order[positions]]
-            yield Unread(len(members), partial(self._batch, members, share, augmentation, rng))
+        share, targets = labels.mean(), labels.to_numpy(np.float32)
+        weights = np.where(targets, 0.5 / share, 0.5 / (1 - share)).astype(np.float32)
+        return self.weighted_batches(labels.index, targets[:, None], weights, size, augmentation, rng)
+
+    def weighted_batches(
+        self,
+        rows: pd.Index,
+        targets: NDArray,
+        weights: NDArray,
+        size: int,
+        augmentation: Augmentation,
+        rng: np.random.Generator,
+    ) -> Iterator[Unread]:
+        """Yield one pass over `rows` in random order. `targets` and `weights` have one row for each."""
+        order = rng.permutation(len(rows))
+        for positions in _chunks(len(rows), size):
+            few = order[positions]
+            read = partial(self._batch, rows[few], targets[few], weights[few], augmentation, rng)
+            yield Unread(len(few), read)
 
     @cached_property
     def _readers(self) -> ThreadPoolExecutor:
@@ -61,21 +79,20 @@ class Feed:
 
     def _batch(
         self,
-        labels: pd.Series,
-        share: float,
+        rows: pd.Index,
+        targets: NDArray,
+        weights: NDArray,
         augmentation: Augmentation,
         rng: np.random.Generator,
         positions: NDArray,
     ) -> Batch:
-        size = len(labels)
+        size = len(rows)
         # A spliced record starts with the one before it, which may be another worker's.
         needed = np.union1d(positions, (positions - 1) % size) if augmentation.splice else positions
-        starts = self._starts(labels.index, rng if augmentation.slide else None)
-        inputs = self._read(labels.index[needed], starts[needed])
-        targets = labels.to_numpy(np.float32)[needed]
-        weights = np.where(targets, 0.5 / share, 0.5 / (1 - share)).astype(np.float32)
+        starts = self._starts(rows, rng if augmentation.slide else None)
+        inputs = self._read(rows[needed], starts[needed])
         draws = cast(np.random.Generator, DrawsForRows(rng, size, needed))
-        batch = augmented((inputs, targets[:, None], weights), augmentation, draws)
+        batch = augmented((inputs, targets[needed], weights[needed]), augmentation, draws, self.traces.fs)
         return batch if len(needed) == len(positions) else take(batch, np.searchsorted(needed, positions))
 
     def _starts(self, rows: pd.Index, slide: np.random.Generator | None) -> NDArray:

@@ -69,6 +69,8 @@ def opening(title: str, doi: str, name: str, account: Account, main: Split) -> R
 
 def fewer_splits(config: OutcomeExperiment) -> list[str]:
     """Say where this run trains on fewer splits than the paper."""
+    if config.frozen:
+        return []
     lines = []
     if config.split.folds != 5:
         lines.append(f"There are {config.split.folds or 'no'} folds; the paper has five (split.folds).")
@@ -79,6 +81,8 @@ def fewer_splits(config: OutcomeExperiment) -> list[str]:
 
 def other_networks(config: OutcomeExperiment, network: Settings, started: str = "networks") -> list[str]:
     """Say if the networks are not the paper's. `started` names those that `init_from` applies to."""
+    if config.frozen:
+        return ["The paper trains its whole network. Here only a last layer was fitted (frozen)."]
     if config.init_from:
         return [f"The {started} started from other weights, and have their size (init_from)."]
     if network == type(network)() and config.input == type(config.input)():
@@ -139,7 +143,7 @@ def closing(
         report.figure("training", curves, "The main model of M0, by epoch.")
         report.attach("training", pd.DataFrame(trained.history))
         methods = [
-            _division(table, splits),
+            _division(config, table, splits),
             fitted.method or _fitting(config, fitted, network),
             _others(account),
         ]
@@ -169,10 +173,11 @@ def _cohort(report: Report, account: Account, splits: list[Split]) -> None:
     report.attach("splits", split_counts(table, splits))
 
 
-def _division(table: pd.DataFrame, splits: list[Split]) -> str:
+def _division(config: OutcomeExperiment, table: pd.DataFrame, splits: list[Split]) -> str:
     train, validation, test = (table["patient"][rows].nunique() for rows in splits[0].parts.values())
+    how = "by the publisher's folds" if config.split.published else "at random, by outcome,"
     text = (
-        f"Patients were dealt at random, by outcome, into a training set ({train:,}), a validation set "
+        f"Patients were dealt {how} into a training set ({train:,}), a validation set "
         f"({validation:,}) and a test set ({test:,})."
     )
     if folds := sum(split.name not in (MAIN, BY_SITE) for split in splits):
@@ -187,12 +192,18 @@ def _fitting(config: OutcomeExperiment, fitted: Fitted, kind: str) -> str:
         ", age and sex" * design.traces.age_sex
     )
     start = f"the weights {design.start.name}" if design.start else "random weights"
+    if design.is_linear:
+        start += " (with one unit for its dense layers, begun as a ridge regression in the training set)"
+    rate = recipe.learning_rate * (config.fine_tuning_share if design.is_pretrained else 1)
+    batches = f"batches of {recipe.batch_size:,}"
+    if micro := trained.history[-1].get("micro_batch_size"):
+        batches += f" in micro-batches of {micro:,.0f}"
     changes = "randomly disturbed " if config.augmentation != type(config.augmentation)() else ""
     best = "highest validation AUC" if recipe.monitor == "score" else "lowest validation loss"
     return (
         f"The main model was {kind} of {trained.model.count_params():,} parameters, given {inputs}. It "
         f"started from {start} and learnt from {changes}ECGs by {recipe.optimizer.capitalize()} (initial "
-        f"rate {recipe.learning_rate:g}, batches of {recipe.batch_size:,}), with a cross-entropy that "
+        f"rate {rate:g}, {batches}), with a cross-entropy that "
         f"weighed both outcomes alike. Of {len(trained.history)} epochs, number {trained.best_epoch} had "
         f"the {best} and was kept. Its score was recalibrated by a logistic regression in the validation "
         "set."

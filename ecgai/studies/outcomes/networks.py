@@ -1,45 +1,32 @@
-"""Training a branched network on one split, streaming its ECGs from the store."""
+"""Fitting a branched network to one split, streaming its ECGs from the store."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ecgai.analysis.scores.scoring import Inputs, compiled
-from ecgai.analysis.scores.traces import Traces
-from ecgai.bundles.bundle import Architecture, Bundle, assign_arrays
+from ecgai.analysis.scores.scoring import Inputs
 from ecgai.cohorts.store import Store
 from ecgai.models.backend import keras
 from ecgai.stats.classification import auc
 from ecgai.studies.outcomes.config import Augmentation, OutcomeExperiment
+from ecgai.studies.outcomes.design import Design
+from ecgai.studies.outcomes.features import Features, traced
 from ecgai.studies.outcomes.feed import SCORED_AT_ONCE, Feed
+from ecgai.studies.outcomes.penalised import Penalised
 from ecgai.studies.outcomes.splits import Split
 from ecgai.training.loop import Trained, train
+from ecgai.training.recipe import Recipe
 
-
-@dataclass(frozen=True)
-class Design:
-    """A network before training. `start` is a bundle whose branches it begins with."""
-
-    architecture: Architecture
-    traces: Traces
-    start: Bundle | None = None
-
-    def build(self) -> keras.Model:
-        model = self.architecture.build()
-        if self.start:
-            # The dense layers are fitted to the bundle's own outcome, so they start afresh.
-            branches = tuple(f"{branch.name}_" for branch in self.traces.branches)
-            arrays = {name: array for name, array in self.start.arrays().items() if name.startswith(branches)}
-            fresh = tuple(layer.name for layer in model.layers if not layer.name.startswith(branches))
-            assign_arrays(model, arrays, fresh)
-        return model
+#: A regression on more ECGs than this would be no better a start, and all of them are held in memory.
+_MOST_TO_START_FROM = 20_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +36,12 @@ class Network:
     feed: Feed
     forward: Callable[[Inputs], NDArray]
 
+    @classmethod
+    def frozen(cls, design: Design, store: Store, regression: Penalised) -> Network:
+        """Return the network that computes `regression` on the starting weights' features."""
+        model = design.build(regression)
+        return cls(design, Trained(model, [], 0), Feed(store, design.traces), traced(model))
+
     def scores(self, rows: pd.Index) -> pd.Series:
         return self.feed.scores(self.forward, rows)
 
@@ -57,15 +50,15 @@ def fit_network(
     design: Design, store: Store, labels: pd.Series, split: Split, config: OutcomeExperiment, checkpoint: Path
 ) -> Network:
     """Train on `split.train`, and keep the epoch that does best on `split.validation`."""
-    feed, size, forward = Feed(store, design.traces), config.training.batch_size, cache(compiled)
+    feed, size, forward = Feed(store, design.traces), config.training.batch_size, cache(traced)
     validation = labels[split.validation]
 
     def validation_auc(model: keras.Model) -> float:
         return auc(validation, feed.scores(forward(model), split.validation))
 
     trained = train(
-        design.build,
-        config.training,
+        builder(design, store, labels[split.train], config.seed),
+        recipe_for(design, config),
         loss=keras.losses.binary_crossentropy,
         training_batches=lambda rng: feed.batches(labels[split.train], size, config.augmentation, rng),
         validation_batches=lambda: feed.batches(
@@ -76,3 +69,30 @@ def fit_network(
         seed=config.seed,
     )
     return Network(design, trained, feed, forward(trained.model))
+
+
+def fit_frozen(
+    design: Design, store: Store, labels: pd.Series, split: Split, config: OutcomeExperiment, checkpoint: Path
+) -> Network:
+    """Like `fit_network`, but only the last layer is fitted. It is quick, so it has no checkpoint."""
+    regression = Features(design, store).regression(labels[split.train], design.traces.age_sex, config.seed)
+    return Network.frozen(design, store, regression)
+
+
+def builder(design: Design, store: Store, labels: pd.Series, seed: int) -> Callable[[], keras.Model]:
+    """Return what makes the network at its start. `labels` are those of the training rows."""
+    if not design.is_linear:
+        return design.build
+    if len(labels) > _MOST_TO_START_FROM:
+        labels = labels.sample(_MOST_TO_START_FROM, random_state=seed).sort_index()
+    # A last layer of random weights would spoil the features before it had learnt to read them.
+    regression = Features(design, store).regression(labels, design.traces.age_sex, seed)
+    odds = labels.mean() / (1 - labels.mean())
+    return partial(design.build, replace(regression, intercept=regression.intercept - math.log(odds)))
+
+
+def recipe_for(design: Design, config: OutcomeExperiment) -> Recipe:
+    if not design.is_pretrained:
+        return config.training
+    rate = config.training.learning_rate * config.fine_tuning_share
+    return config.training.model_copy(update={"learning_rate": rate})

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import pandas as pd
 import yaml
 
-from ecgai.analysis.scores.scoring import rests_on_simulation
-from ecgai.bundles.bundle import Bundle, load_bundle
 from ecgai.cohorts.store import Store
-from ecgai.errors import BundleError
 from ecgai.files import write_text
 from ecgai.progress import say
 from ecgai.studies.outcomes.config import OutcomeExperiment
@@ -19,29 +14,6 @@ from ecgai.studies.outcomes.splits import Split
 from ecgai.studies.run import Run
 
 FEW_EVENTS = 100
-
-
-def starting_bundle(config: OutcomeExperiment, architecture: str) -> Bundle | None:
-    start = load_bundle(config.init_from) if config.init_from else None
-    if start and (found := start.card.architecture.name) != architecture:
-        raise BundleError(f"init_from: {config.init_from} is a {found}, not a {architecture}")
-    return start
-
-
-def with_history(store: Store, start: Bundle | None) -> tuple[Store, list[str]]:
-    """Return the doubts about the store's labels, and about what the starting weights have seen."""
-    warnings = list(store.warnings)
-    if start is None:
-        return store, warnings
-    if rests_on_simulation(start.card) and not store.origin.simulated:
-        simulated = "the data that the starting weights were trained on"
-        store = replace(store, origin=store.origin.model_copy(update={"simulated": simulated}))
-    if store.origin.name in [data.name for data in start.card.training_data]:
-        warnings.append(
-            f"The starting weights were trained on {store.origin.name} too. They may have seen test "
-            "patients, which would make the networks' figures too high."
-        )
-    return store, warnings
 
 
 def few_events(table: pd.DataFrame, split: Split) -> list[str]:

@@ -19,7 +19,7 @@ def shuffled_labels(table: pd.DataFrame, split: Split, seed: int) -> pd.Series:
     All of a patient's ECGs share the new outcome, so a patient on both sides would still raise the AUC.
     """
     rng, parts = np.random.default_rng([seed, 2]), []
-    for rows in (split.train, split.validation, split.held_out):
+    for rows in filter(len, (split.train, split.validation, split.held_out)):
         patients = table["patient"][rows]
         outcomes = table["label"][rows].groupby(patients).max()
         parts.append(patients.map(pd.Series(rng.permutation(outcomes.to_numpy()), outcomes.index)))

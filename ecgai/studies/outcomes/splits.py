@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ecgai.cohorts.splits import split_by_patient
+from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
-from ecgai.studies.outcomes.config import Shares
+from ecgai.studies.outcomes.config import Frozen, PublishedFolds, Shares
 
 MAIN, BY_SITE = "M0", "site"
 
@@ -23,7 +24,7 @@ class Split:
     validation: pd.Index
     held_out: pd.Index
     test: pd.Index
-    #: For survival analysis, one ECG of each test patient. The censored among them are not in the table.
+    #: Rows of the store for survival analysis. Those censored before the horizon are in no other part.
     at_risk: pd.Index = field(default_factory=lambda: pd.Index([], dtype=int))
 
     @property
@@ -63,9 +64,14 @@ def make_split(
 
 def paper_splits(table: pd.DataFrame, shares: Shares, seed: int) -> list[Split]:
     """Return M0, then the folds, which lie within M0's training and validation patients."""
-    is_test = _deal(table, {"learn": 1 - shares.test, "test": shares.test}, seed) == "test"
-    learn = table.index[~is_test]
-    splits = [make_split(MAIN, table, learn, table.index[is_test], shares.validation, seed)]
+    if shares.published:
+        splits = [published_split(table, shares.published, seed)]
+        splits[0].check(table)
+        learn = splits[0].train.union(splits[0].validation)
+    else:
+        is_test = _deal(table, {"learn": 1 - shares.test, "test": shares.test}, seed) == "test"
+        learn = table.index[~is_test]
+        splits = [make_split(MAIN, table, learn, table.index[is_test], shares.validation, seed)]
     if names := [f"M{number + 1}" for number in range(shares.folds)]:
         fold = _deal(table.loc[learn], dict.fromkeys(names, 1.0), seed + 2)
         try:
@@ -76,6 +82,60 @@ def paper_splits(table: pd.DataFrame, shares: Shares, seed: int) -> list[Split]:
         except DataError as error:
             raise DataError(f"{error}; set split.folds lower, or to 0") from None
     return splits
+
+
+def in_published_folds(store: Store, folds: PublishedFolds | None) -> Store:
+    """Leave out the ECGs of the folds that are in no part."""
+    if folds is None:
+        return store
+    if "fold" not in store.table:
+        raise DataError(f"{store.origin.name}: it has no published folds; set split.published to null")
+    is_used = store.table["fold"].isin([*folds.train, *folds.validation, *folds.test])
+    unused = store.table.loc[~is_used, ["record"]].assign(reason="in a fold that is not used", detail="")
+    return replace(store, table=store.table[is_used], excluded=pd.concat([store.excluded, unused]))
+
+
+def published_split(table: pd.DataFrame, folds: PublishedFolds, seed: int) -> Split:
+    train, validation, held_out = (
+        table.index[table["fold"].isin(part)] for part in (folds.train, folds.validation, folds.test)
+    )
+    test = one_per_patient(table["patient"][held_out], np.random.default_rng(seed))
+    return Split(MAIN, train, validation, held_out, test)
+
+
+def everyone_tested(table: pd.DataFrame, seed: int) -> Split:
+    """Return M0 of a cross-validation, in which no patient is only learnt from."""
+    nobody = table.index[:0]
+    return Split(
+        MAIN, nobody, nobody, table.index, one_per_patient(table["patient"], np.random.default_rng(seed))
+    )
+
+
+def learnable(table: pd.DataFrame, shares: Shares) -> pd.Index:
+    """Return the rows that a cross-validation may learn from. A publisher's test folds are only tested."""
+    return table.index[~table["fold"].isin(shares.published.test)] if shares.published else table.index
+
+
+def repeated_folds(table: pd.DataFrame, frozen: Frozen, shares: Shares, seed: int) -> list[list[Split]]:
+    """Return each repeat's folds, which together hold every row out once."""
+    names, repeats = [str(number + 1) for number in range(frozen.folds)], []
+    for repeat in range(frozen.repeats):
+        fold = pd.Series(_deal(table, dict.fromkeys(names, 1.0), seed + 10 + repeat), table.index)
+        splits = []
+        for name in names:
+            held_out = table.index[fold == name]
+            learn = learnable(table, shares).difference(held_out)
+            part = _deal(
+                table.loc[learn], {"train": 1 - shares.validation, "validation": shares.validation}, seed
+            )
+            train, validation = learn[part == "train"], learn[part == "validation"]
+            splits.append(Split(f"repeat {repeat + 1}, fold {name}", train, validation, held_out, held_out))
+            try:
+                splits[-1].check(table)
+            except DataError as error:
+                raise DataError(f"{error}; set frozen.folds lower, or split.validation higher") from None
+        repeats.append(splits)
+    return repeats
 
 
 def site_split(table: pd.DataFrame, share: float, seed: int) -> tuple[Split, str]:

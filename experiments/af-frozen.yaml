@@ -1,0 +1,5 @@
+# For a few thousand ECGs or fewer: a regression on pretrained features, cross-validated so that all are tested.
+extends: af-small
+init_from: statements-inception
+frozen: {folds: 5, repeats: 5}
+split: {folds: 0}
