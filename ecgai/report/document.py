@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 DISCLAIMER = "Research software, not a medical device. Do not use it to diagnose or treat anyone."
 DPI = 130
+#: In a table wider than this, each interval goes under its estimate.
+_PAGE_CHARACTERS = 128
+_MARK_INCHES = 0.2
 #: Text stays text that can be edited, and the same figure gives the same file.
 _VECTOR_STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "ecgai"}
 
@@ -98,6 +101,8 @@ class Report:
         if self.simulated:
             figure.text(0.995, 0.995, "SIMULATED", ha="right", va="top", color="#b3261e", weight="bold")
         if engine := figure.get_layout_engine():
+            if self.simulated and "rect" in engine.get():
+                engine.set(rect=(0, 0, 1, 1 - _MARK_INCHES / figure.get_figheight()))  # type: ignore[call-arg]
             # Laid out once: each saving would otherwise draw the figure twice.
             engine.execute(figure)
             figure.set_layout_engine(None)
@@ -187,7 +192,12 @@ def _with_definitions(blocks: list[dict[str, Any]], terms: Mapping[str, str]) ->
             words = [block.get("text", ""), block.get("caption", ""), *block.get("lines", ())]
             text = "\n".join(map(str, [*words, *block.get("columns", ()), *cells]))
             found = [term for term, pattern in left.items() if pattern.search(text)]
-            left = {term: pattern for term, pattern in left.items() if term not in found}
+            # Two forms of one word share their meaning, which is given once.
+            meanings = {terms[term]: term for term in found}
+            found, left = (
+                list(meanings.values()),
+                {term: left[term] for term in left if terms[term] not in meanings},
+            )
         yield {**block, "terms": [(_capital(term), terms[term]) for term in found]}
 
 
@@ -195,7 +205,7 @@ def _capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _cells(frame: pd.DataFrame, digits: int | Mapping[str, int]) -> dict[str, list]:
+def _cells(frame: pd.DataFrame, digits: int | Mapping[str, int]) -> dict[str, Any]:
     estimates = [name for name in frame if f"{name} low" in frame and f"{name} high" in frame]
     bounds = {f"{name} {end}" for name in estimates for end in ("low", "high")}
     titles, columns, numeric = [], [], []
@@ -210,7 +220,9 @@ def _cells(frame: pd.DataFrame, digits: int | Mapping[str, int]) -> dict[str, li
             columns.append([_cell(value, places) for value in values])
         titles.append(name)
         numeric.append(pd.api.types.is_numeric_dtype(values))
-    return {"columns": titles, "rows": list(zip(*columns, strict=True)), "numeric": numeric}
+    is_wide = sum(max(map(len, cells), default=0) + 3 for cells in columns) > _PAGE_CHARACTERS
+    rows = list(zip(*columns, strict=True))
+    return {"columns": titles, "rows": rows, "numeric": numeric, "is_wide": is_wide}
 
 
 def _cell(value: Any, digits: int) -> str:

@@ -36,7 +36,8 @@ def calibration_curves(curves: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) 
     figure, axes = _grid(len(curves), 3.6)
     for panel, colour, (name, (smooth, groups)) in zip(axes, cycle(_COLOURS), curves.items()):
         panel.plot([0, 1], [0, 1], color=GREY, linestyle=":")
-        _band(panel, smooth["predicted"], smooth[["observed", "low", "high"]], colour)
+        panel.plot(smooth["predicted"], smooth["observed"], color=colour)
+        panel.fill_between(smooth["predicted"], smooth["low"], smooth["high"], color=colour, alpha=0.15, lw=0)
         panel.vlines(groups["predicted"], groups["low"], groups["high"], color=INK, linewidth=0.8)
         panel.plot(groups["predicted"], groups["observed"], "o", color=INK, markersize=3.5)
         top = 1.03 * max([*groups["high"], *groups["predicted"], *smooth["predicted"]])
@@ -46,12 +47,13 @@ def calibration_curves(curves: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) 
 
 
 def decision_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
-    """Draw each `net_benefit`. Acting on everyone is drawn for the first one's patients."""
+    """Draw each `net_benefit`. The band, and acting on everyone, are the first one's."""
     figure, (panel,) = panels(1, 1, (7.5, 3.6))
     for colour, (name, curve) in zip(cycle(_COLOURS), curves.items()):
-        values = curve[["net_benefit", "net_benefit_low", "net_benefit_high"]]
-        _band(panel, curve["threshold"], values, colour, name)
+        panel.plot(curve["threshold"], curve["net_benefit"], color=colour, label=literal(name))
     first = next(iter(curves.values()))
+    edges = first["net_benefit_low"], first["net_benefit_high"]
+    panel.fill_between(first["threshold"], *edges, color=BLUE, alpha=0.15, lw=0)
     panel.plot(first["threshold"], first["act_on_all"], color=GREY, linestyle="--", label="Act on everyone")
     panel.axhline(0, color=INK, linewidth=0.8, label="Act on no one")
     top = max(0.01, *(curve["net_benefit_high"].max() for curve in curves.values()))
@@ -122,12 +124,6 @@ def _grid(count: int, inches: float) -> tuple[Figure, list[Axes]]:
     for unused in axes[count:]:
         unused.remove()
     return figure, axes[:count]
-
-
-def _band(panel: Axes, x: pd.Series, values: pd.DataFrame, colour: str, name: str = "") -> None:
-    line, low, high = values.to_numpy(float).T
-    panel.plot(x, line, color=colour, label=literal(name))
-    panel.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
 
 
 def _points(panel: Axes, x: pd.Series, y: pd.Series) -> None:

@@ -30,8 +30,10 @@ def account_of(run: Evaluated, metrics: dict[str, Any], threshold_source: str = 
 
 def opening(run: Evaluated, account: Account) -> Report:
     names = listed(model.name for model in run.models)
-    title = f"Evaluation for {run.target.title} in {run.origin.name}"
-    return narrative.start_report(title, f"Of {names}. Nothing was trained.", account)
+    title = f"Evaluation of {run.main.name} in {run.origin.name}"
+    return narrative.start_report(
+        title, f"Judged against {run.target.title}: {names}. Nothing was trained.", account
+    )
 
 
 def cautions(run: Evaluated) -> list[str]:

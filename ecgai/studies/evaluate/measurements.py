@@ -32,7 +32,7 @@ STATISTICS = (
     "agreement those of order statistics, and correlations Fisher's (for ranks, Bonett and Wright's)."
 )
 _PAPER = (
-    "Tison et al. 2019 found Spearman correlations of 0.77 to 0.98 with the cart, in 35,466 ECGs in sinus "
+    "Tison et al. 2019 found correlations of 0.77 to 0.98 with the cart, in 35,466 ECGs in sinus "
     "rhythm from another hospital."
 )
 
@@ -134,7 +134,7 @@ class Measurements:
             f"{INTERVALS[row['measure']][0]}"
             for row in rows
         ]
-        return f"{run.main.name} differed from the cart by a mean of {listed(errors[:4])}"
+        return f"{run.main.name} had a mean absolute difference from the cart of {listed(errors[:4])}"
 
     def _plots(self, report: Report) -> None:
         run, rows, pairs = self._run, self._main_rows(), {}
@@ -145,7 +145,7 @@ class Measurements:
         is_cart = run.target.kind == "intervals"
         caption = "The main model against the reference. The line is equality."
         figure = figures.agreement_plots(pairs, "The cart" if is_cart else "Reference", "Estimate")
-        report.figure("agreement", figure, caption + " This is Figure 3 of Tison et al. 2019." * is_cart)
+        report.figure("agreement", figure, caption + " Drawn as Figure 3 of Tison et al. 2019." * is_cart)
         caption = "Bland–Altman plots, with the mean error and the limits of agreement."
         report.figure("bland-altman", figures.bland_altman_plots(pairs, rows), caption)
 

@@ -59,8 +59,8 @@ class SeveralOutputs:
         self._rare = int(((outputs["model"] == main) & (outputs["events"] < FEWEST)).sum())
         if lacking := len(run.config.outputs or run.main.outputs) - len(each) - len(numbers):
             self.metrics["notes"].append(
-                f"{lacking} outputs were not judged, because the cohort has no column for them or no "
-                "patient with them. The mean is of the others, so it cannot be set beside a mean over all."
+                f"Outputs that were not judged: {lacking}. The cohort has no column for them, or no patient "
+                "with them. The mean is of the others, so it cannot be set beside a mean over all."
             )
 
     @staticmethod

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from ecgai.cohorts.cohort import Cohort, Row, reject
+from ecgai.cohorts.cohort import MISSING_FILE, Cohort, Row, reject
 from ecgai.cohorts.cohort_table import COLUMNS
 from ecgai.cohorts.prepare import prepare, without_signals
 from ecgai.cohorts.store import Store, is_store
@@ -72,7 +72,10 @@ def _cohort(path: Path, config: Config, models: list[Model], needs_files: bool) 
         return cohort
     cohort = open_cohort(path, config.cohort, files=needs_files)
     if (file := table_in(path)) is None:
-        return replace(cohort, table=open_sets.with_statements(cohort.table))
+        table = open_sets.with_statements(cohort.table)
+        if not needs_files and "_problem" in table:
+            table = table.assign(_problem=table["_problem"].replace(MISSING_FILE, ""))
+        return replace(cohort, table=table)
     reading = config.cohort.model_dump(include={"decimal", "encoding"}) | {
         "sheet": cohort.settings.get("sheet")
     }

@@ -68,6 +68,7 @@ def model_caption(results: pd.DataFrame) -> str:
 
 
 def difference_table(found: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:
+    found = found.sort_values("subset", key=lambda names: names != "all", kind="stable")
     return pd.DataFrame(
         {
             "Model": found["model"].map(titles),

@@ -58,7 +58,7 @@ def _signals(table: pd.DataFrame) -> list[str]:
             f"{short:,} ECGs are under {SECONDS} s: their slots overlap, and their long leads repeat."
         )
     if "doubts" in table and (doubted := int((table["doubts"] > 0).sum())):
-        notes.append(f"Kept although reading them gave a warning, which ecgai info shows: {doubted:,} ECGs.")
+        notes.append(f"ECGs kept although reading them gave a warning, which ecgai info shows: {doubted:,}.")
     return notes
 
 

@@ -40,13 +40,14 @@ def who(cases: pd.DataFrame, account: Account, kind: str = "patients") -> str:
 
 
 def summary(account: Account, cases: pd.DataFrame, kind: str, cautions: list[str]) -> str:
-    """`kind` is what to call the patients, and `cautions` are clauses that follow "Bear in mind that"."""
+    """`kind` is what to call the patients, and `cautions` are clauses that follow "Be careful:"."""
     metrics = account.metrics
     main, point = account.headline.loc[metrics["main_model"]], metrics["operating_points"].iloc[0]
     flagged = (point["true_positive"] + point["false_positive"]) / len(cases)
     sentences = [
         f"Of {who(cases, account, kind)}, {main['events']:,} ({main['events'] / main['n']:.1%}) had the "
         f"outcome: {account.outcome}.",
+        *_true_share(account),
         f"The main model ({account.main_title}) had an AUC of {in_words(*estimate(main, 'auc'))}.",
         f"At its threshold it flagged {flagged:.0%} of the patients, with a sensitivity of "
         f"{percent(*estimate(point, 'sensitivity'), 0)} and a specificity of "
@@ -63,12 +64,17 @@ def be_careful(account: Account, cautions: list[str]) -> str:
     if account.origin.simulated:
         cautions = ["simulated data say nothing of real patients", *cautions]
     warnings = "the warnings above and " if account.metrics["warnings"] else ""
-    mind = (
-        f"Bear in mind that {listed(f'that {one}' for one in cautions).removeprefix('that ')}. "
-        if cautions
-        else ""
-    )
-    return f"{mind}Read {warnings}the limitations before you quote these figures."
+    care = f"Be careful: {'; '.join(cautions)}. " if cautions else ""
+    return f"{care}Read {warnings}the limitations before you quote these figures."
+
+
+def _true_share(account: Account) -> list[str]:
+    if not len(account.selection.censored):
+        return []
+    if math.isnan((everyone := account.metrics["incidence"].iloc[0])["risk_low"]):
+        return []
+    risk = percent(*estimate(everyone, "risk"))
+    return [f"Counting those with a shorter follow-up too, the risk was {risk}."]
 
 
 def _closest_rival(account: Account) -> list[str]:
@@ -79,7 +85,7 @@ def _closest_rival(account: Account) -> list[str]:
     row = pairs.sort_values("difference").iloc[0]
     which = "the best of the other models" if len(pairs) > 1 else "the other model"
     gap = in_words(row["difference"], row["low"], row["high"])
-    return [f"Against {which} ({account.titles[row['other']]}), its AUC differed by {gap}."]
+    return [f"Its AUC less that of {which} ({account.titles[row['other']]}) was {gap}."]
 
 
 def redraws(found: dict[str, float]) -> str:
@@ -94,7 +100,7 @@ def participants(account: Account) -> str:
     reasons = "; ".join(f"{reason}, {count:,}" for reason, count in selection.removed.items())
     left_out = f"We left out {len(selection.excluded):,} ({reasons})" if reasons else "We left none out"
     text = (
-        f"The cohort, {account.origin.name}, listed {len(selection.table) + len(selection.excluded):,} ECGs. "
+        f"The cohort ({account.origin.name}) listed {len(selection.table) + len(selection.excluded):,} ECGs. "
         f"{left_out}, and kept {ecgs_and_patients(selection.table)}. The outcome was {account.outcome}."
     )
     if "horizon_days" in account.metrics:
@@ -115,7 +121,7 @@ def statistics(account: Account) -> str:
         "Models were compared on the same samples of the patients whom both could score."
         if len(metrics["differences"])
         else "",
-        f"The threshold was {metrics['threshold']:.3g}. {account.threshold_source} Shares have Wilson's "
+        f"The threshold was {metrics['threshold']:.4g}. {account.threshold_source} Shares have Wilson's "
         "intervals.",
     ]
     if len(metrics["calibration"]):

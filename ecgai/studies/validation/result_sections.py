@@ -43,12 +43,12 @@ def operating_point(report: Report, account: Account, found: Assessment, in_pape
     metrics = account.metrics
     report.heading(f"Operating point {in_paper}".strip())
     report.text(
-        f"A patient is flagged at a score of {metrics['threshold']:.3g} or more. {account.threshold_source}"
+        f"A patient is flagged at a score of {metrics['threshold']:.4g} or more. {account.threshold_source}"
     )
     caption = "The main model's ROC curve. A circle marks the threshold."
     report.figure("roc", outcome_figures.roc_curves(found.roc), caption)
     points = metrics["operating_points"]
-    report.table("operating-points", titled(points, {"subset": "ECGs", **_SHARES}), "At the threshold.")
+    report.table("operating-points", titled(points, {"subset": "ECGs", **_SHARES}), "The operating point.")
     report.table(
         "confusion", titled(points, {"subset": "ECGs", **_COUNTS}), "The counts behind these shares."
     )
@@ -80,21 +80,23 @@ def calibration(report: Report, account: Account, found: Assessment, lead: str) 
         rows = metrics[key].assign(version=metrics[key]["version"].map(titles))
         return titled(rows, {"version": "Version", **_CALIBRATION})
 
-    caption = "Among the patients whose outcome is known."
+    caption = "Calibration among the patients whose outcome is known."
     if is_weighted:
-        report.table("calibration-at-risk", table("calibration_at_risk"), f"Use this table.{who}")
+        report.table("calibration-at-risk", table("calibration_at_risk"), f"Calibration, to be quoted.{who}")
         caption += " Leaving out those with a short follow-up makes the outcome look commoner than it is."
     report.table("calibration", table("calibration"), caption)
 
     report.heading("Net benefit")
     benefit = metrics["net_benefit"]
+    if "recalibrated" in found.calibration:
+        benefit = benefit[benefit["version"] == "recalibrated"]
     lines = {titles[str(version)]: rows for version, rows in benefit.groupby("version", sort=False)}
     caption = (
-        "Decision curves with 95% bands. A model is of use at the thresholds of risk where its net benefit "
-        "is above both that of acting on everyone and that of acting on no one."
+        "Decision curves, the first with its 95% band. A model is of use at the thresholds of risk where "
+        "its net benefit is above both that of acting on everyone and that of acting on no one."
     )
     report.figure("decision-curve", validation_figures.decision_curves(lines), caption + who)
-    report.attach("net-benefit", benefit)
+    report.attach("net-benefit", metrics["net_benefit"])
 
 
 def subgroups(report: Report, account: Account) -> None:

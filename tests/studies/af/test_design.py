@@ -113,6 +113,19 @@ def test_screening_ends_while_controls_can_still_be_followed(cohort):
     assert "After 2013-01-01" in timeline_of(table, "deployment.end=2013-12-31").warnings[0]
 
 
+@pytest.mark.parametrize("strays", [1, 10])
+def test_stray_late_visits_do_not_move_the_end_of_screening(cohort, strays):
+    """The records close on a known day. After a year before it, only ECGs followed by AF have a label."""
+    left = (pd.Timestamp("2014-01-01") - cohort["time"]).dt.days
+    ended = cohort.assign(
+        af_follow_up_days=cohort["af_follow_up_days"].clip(upper=left),
+        af_days=cohort["af_days"].where(cohort["af_days"] <= left),
+    )[left >= 0]
+    late = ended.index[ended["af_days"].isna() & (ended["af_follow_up_days"] > 365)][:strays]
+    ended.loc[late, "af_follow_up_days"] += 3650
+    assert str(timeline_of(selected(ended).table).end) == "2013-01-01"
+
+
 @pytest.mark.parametrize(
     ("name", "settings", "change", "cause"),
     [

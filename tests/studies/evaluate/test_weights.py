@@ -131,7 +131,7 @@ def test_several_outputs(cohort, tmp_path, without_figures):
     metrics = ecgai.evaluate(path, weights=weights, out=tmp_path / "out", settings=QUICK).metrics
     assert (metrics["statements"], metrics["auc"]) == pytest.approx((2, np.mean(areas)))
     assert metrics["agreement"][0]["mae"] == pytest.approx((outputs["age"] - table["age"]).abs().mean())
-    assert "1 outputs were not judged" in metrics["notes"][0]
+    assert "not judged: 1." in metrics["notes"][0]
     assert judged(path, weights=[str(weights)], outcome={"column": "ONE"})["auc"] == pytest.approx(areas[1])
     with pytest.raises(ConfigError, match="Choose the one to judge against death"):
         judged(path, weights=[str(weights)], outcome={"event": "death"})
