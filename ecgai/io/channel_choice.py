@@ -177,7 +177,7 @@ class Choice:
             excerpts = [stored.fetch(start, start + length, [channel])[:, 0] for start in starts]
         except ReadError:
             return 0.0
-        return float(np.percentile([beating.ecg_likeness(excerpt, fs) for excerpt in excerpts], 75))
+        return float(np.median([beating.ecg_likeness(excerpt, fs) for excerpt in excerpts]))
 
     def _at_one_rate(self, channels: list[int]) -> list[int]:
         stored = self._stored

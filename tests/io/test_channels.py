@@ -94,6 +94,8 @@ def test_real_ecgs_beat_like_one_and_real_noise_does_not(real_data):
 
     assert np.mean(scores("mitdb", 12) > LIKE) > 0.8
     assert scores("nstdb", 3).max() < LIKE
+    # Electrode motion comes in bursts too, and some stretches of it pass.
+    assert open_recording(real_data("nstdb") / "em.hea").leads == ("noise1", "noise2")
 
 
 def test_an_unlabelled_ecg_is_found_by_its_beats_and_any_channel_can_be_asked_for(signal, tmp_path):

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from ecgai.ecg import STANDARD_LEADS
 from ecgai.errors import ReadError
 from ecgai.io import read
+from ecgai.io.identity import read_identity
 from tests.io.builders import NAME, apple_text, csv_text, saved
 
 OPTIONS = {"fs": 250, "units": "mV", "leads": STANDARD_LEADS}
@@ -135,6 +136,13 @@ def test_apple_watch(german, encoding, signal, tmp_path):
 def test_a_line_above_the_samples_never_becomes_a_lead_name(signal, tmp_path):
     ecg = read(saved(tmp_path / "ecg.csv", csv_text(signal[:, :1], [NAME])), fs=250, units="mV")
     assert NAME not in repr(vars(ecg))
+
+
+def test_an_id_above_the_samples_identifies_the_file_and_a_column_of_ids_is_no_lead(signal, tmp_path):
+    path = saved(tmp_path / "ecg.csv", "Patient ID: 0017\n" + csv_text(signal[:99, :1], ["V1"]))
+    assert read_identity(path).patient_id == "0017"
+    path = saved(path, csv_text(signal[:99, :2], ["patient_id", "V1"]))
+    assert (read_identity(path).patient_id, read(path, fs=250, units="mV").leads) == (None, ("V1",))
 
 
 @pytest.mark.parametrize("mark", [",", "."])

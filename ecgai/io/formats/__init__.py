@@ -24,6 +24,7 @@ _MAGIC = {
     b"\x93NUMPY": "arrays.numpy_files",
     b"\x89HDF\r\n\x1a\n": "arrays.hdf5",
     b"MATLAB 5.0 MAT-file": "arrays.matlab",
+    b"MATLAB 7.0 MAT-file": "arrays.matlab",
     b"MATLAB 7.3 MAT-file": "arrays.matlab",
     b"PAR1": "sheets",
     b"\xffBIOSEMI": "edf",

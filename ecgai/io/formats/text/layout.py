@@ -36,6 +36,7 @@ _RATE_KEY = re.compile(
 )
 _RATE = re.compile(r"(\d+(?:[.,]\d+)?)\s*(k?hz|hertz|hercios|herzios|ヘルツ|赫兹|赫茲|гц)?", re.IGNORECASE)
 _GAIN_KEY = re.compile(r"gain\s*\((?:digits?|counts?|adu|lsb)\s*/\s*(\w+)\)", re.IGNORECASE)
+_ID_KEY = re.compile(r"(?:patient|subject)[ _]?id|mrn", re.IGNORECASE)
 _SHAPE = re.compile(r"rhythm signal:\s*(\d+)\s*x\s*\d+", re.IGNORECASE)
 _MAX_PREAMBLE_LINES = 200
 _MAX_TEXT = 200
@@ -193,9 +194,7 @@ def _note_fact(layout: Layout, line: str) -> bool:
         layout.unit = layout.unit if layout.gain != 1 else value
     elif lead := _stated_lead(key, value):
         layout.lead = lead
-    elif re.fullmatch(r"(?:patient|subject)[ _]?id|mrn", key, re.IGNORECASE) and re.fullmatch(
-        r"[\w./-]+", value
-    ):
+    elif _ID_KEY.fullmatch(key) and re.fullmatch(r"[\w./-]*\d[\w./-]*", value) and not names_an_ecg(value):
         layout.patient_id = value
     elif key.lower() == "age":
         layout.age = parse_age(value)
