@@ -11,11 +11,14 @@ from ecgai.errors import EcgaiError, EcgaiWarning
 if TYPE_CHECKING:
     from ecgai import models
     from ecgai.analysis.everything import analyze
+    from ecgai.analysis.own_weights.saving import save_weights
     from ecgai.analysis.profile.features import profile
     from ecgai.analysis.refiner import HMMRefiner
     from ecgai.analysis.rhythm.classifier import classify_rhythm
+    from ecgai.analysis.scores.score import Score
     from ecgai.analysis.waves.segmentation import segment
     from ecgai.analysis.weights import load_weights
+    from ecgai.bundles.loaded import Weights
     from ecgai.ecg import ECG
     from ecgai.io import open_recording, read
     from ecgai.report.record import write_report
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "ECG": "ecg",
     "HMMRefiner": "analysis.refiner",
+    "Score": "analysis.scores.score",
+    "Weights": "bundles.loaded",
     "analyze": "analysis.everything",
     "check_quality": "signal.quality.check",
     "classify_rhythm": "analysis.rhythm.classifier",
@@ -38,6 +43,7 @@ _HOMES = {
     "read": "io",
     "reproduce": "studies.results",
     "reverse_electrodes": "signal.quality.electrodes",
+    "save_weights": "analysis.own_weights.saving",
     "segment": "analysis.waves.segmentation",
     "write_report": "report.record",
 }
@@ -47,6 +53,8 @@ __all__ = [
     "EcgaiError",
     "EcgaiWarning",
     "HMMRefiner",
+    "Score",
+    "Weights",
     "__version__",
     "analyze",
     "check_quality",
@@ -59,6 +67,7 @@ __all__ = [
     "read",
     "reproduce",
     "reverse_electrodes",
+    "save_weights",
     "segment",
     "write_report",
 ]
