@@ -77,6 +77,8 @@ class Config(OutcomeExperiment):
     deployment: Deployment | None = Deployment()
     #: The share of each training batch that is simulated AF, flutter and other rhythms.
     simulated_rhythms: float = Field(default=0.0, ge=0, le=0.9)
+    #: With `simulated_rhythms`: how many times more often a real ECG in flutter comes than one in AF.
+    flutter_repeats: PositiveInt = 1
 
     @model_validator(mode="after")
     def _suits_this_study(self) -> Self:

@@ -23,6 +23,7 @@ from ecgai.studies.outcomes.design import Design
 from ecgai.studies.outcomes.features import traced
 from ecgai.studies.outcomes.feed import SCORED_AT_ONCE, Feed
 from ecgai.studies.outcomes.networks import Network, builder, recipe_for
+from ecgai.studies.outcomes.selection import flag
 from ecgai.studies.outcomes.splits import Split
 from ecgai.training.loop import train
 from ecgai.training.pipeline import Batch
@@ -46,7 +47,8 @@ def fit_with_simulated_rhythms(
     count = min(math.ceil(size * config.simulated_rhythms), size - 1)
     donors = cache(lambda: _donors(store, learnt.index[~learnt], config.seed))
     repeats = max(round(_REAL_AF_SHARE / (1 - _REAL_AF_SHARE) * (~learnt).sum() / learnt.sum()), 1)
-    epoch = learnt.repeat(np.where(learnt, repeats, 1))
+    is_flutter = flag(store.table, "atrial_flutter")[learnt.index]
+    epoch = learnt.repeat(np.where(learnt, repeats * np.where(is_flutter, config.flutter_repeats, 1), 1))
 
     def simulated(records: int, rng: np.random.Generator, slide: np.random.Generator | None = None) -> Batch:
         pages, is_af = zip(*(rhythm_page(donors(), rng) for _ in range(records)), strict=True)

@@ -17,7 +17,7 @@ from ecgai.studies.outcomes.config import Augmentation
 from ecgai.studies.outcomes.features import traced
 from ecgai.studies.outcomes.feed import SCORED_AT_ONCE, Feed
 from ecgai.studies.statements.config import Config
-from ecgai.studies.statements.targets import CODES, OUTPUTS, as_targets, macro_auc
+from ecgai.studies.statements.targets import AGE_SCALE, CODES, OUTPUTS, as_targets, as_values, macro_auc
 from ecgai.training.loop import Trained, train
 from ecgai.training.pipeline import Batches
 
@@ -61,7 +61,7 @@ def fit(
     def score(model: keras.Model) -> float:
         return macro_auc(truth.loc[validation].to_numpy(), feed.outputs(forward(model), validation))
 
-    return train(
+    trained = train(
         build,
         config.training,
         loss=_losses,
@@ -73,6 +73,12 @@ def fit(
         checkpoint=checkpoint,
         seed=config.seed,
     )
+    # Blended and blanked ECGs leave the estimate of age off centre on whole ones.
+    ages = as_values(feed.outputs(forward(trained.model), validation), validation)["age"]
+    if len(errors := (ages - truth["age"][validation]).dropna()):
+        bias = trained.model.get_layer("logit").bias
+        bias.assign_sub(np.r_[np.zeros(len(OUTPUTS) - 1), errors.median() / AGE_SCALE].astype(np.float32))
+    return trained
 
 
 def _losses(targets: tf.Tensor, outputs: tf.Tensor) -> tf.Tensor:

@@ -90,7 +90,8 @@ def _fitting(config: Config, trained: Trained) -> str:
         f"its frequency to the power of −{config.rarity_power:g}) and of sex, and the absolute error of "
         f"age. It learnt by {recipe.optimizer.capitalize()} in batches of {recipe.batch_size:,}; of "
         f"{len(trained.history)} epochs, number {trained.best_epoch} was kept. Each threshold is where F1 "
-        "was highest in the validation set. The intervals of the macro AUC and of age come from "
+        "was highest in the validation set, where the estimate of age was also shifted to a median error "
+        "of zero. The intervals of the macro AUC and of age come from "
         f"{config.bootstraps:,} resamples of patients, those of the other AUCs from DeLong's method with "
         "patients as clusters, and those of shares from Wilson's."
     )
