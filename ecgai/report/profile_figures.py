@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from ecgai.analysis.profile.bins import SEGMENT_NAMES, voltages_of
+from ecgai.ecg import STANDARD_LEADS
 from ecgai.report.numbers import p_value
 from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, panels
 
 Curves = Mapping[str, Sequence[NDArray]]
+_MOST_COLUMNS = 5
 
 
 def detection_curves(roc: Curves, precision_recall: Curves, case_share: float) -> Figure:
@@ -95,4 +98,19 @@ def trajectories(years: pd.DataFrame, threshold: float, highlighted: Iterable[st
         frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8
     ).get_texts():
         text.set_parse_math(False)
+    return figure
+
+
+def course(profiles: Mapping[str, NDArray], leads: Sequence[str]) -> Figure:
+    """Draw some leads of each titled profile, side by side. Of many, an even selection is drawn."""
+    titles = list(profiles)
+    titles = [
+        titles[at] for at in np.unique(np.linspace(0, len(titles) - 1, _MOST_COLUMNS).round().astype(int))
+    ]
+    figure, axes = panels(len(leads), len(titles), (1 + 1.6 * len(titles), 3.4), sharey=True)
+    for panel, (lead, title) in zip(axes, product(leads, titles), strict=True):
+        panel.plot(voltages_of(profiles[title][None])[0, STANDARD_LEADS.index(lead)].ravel(), color=INK)
+        panel.set_xticks([9.5, 29.5, 49.5], list(SEGMENT_NAMES.values()))
+        panel.set_title(title * (lead == leads[0]), fontsize=9)
+        panel.set_ylabel(f"{lead} (mV)" * (title == titles[0]))
     return figure

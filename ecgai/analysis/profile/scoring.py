@@ -5,24 +5,31 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ecgai.analysis.blocks import loaded_if_short
-from ecgai.analysis.profile.bins import PARTS, part_sums, voltages_of
-from ecgai.analysis.profile.features import FEATURES, SEGMENTS, measure_profile
+from ecgai.analysis.lockstep import Steps, finish, in_lockstep
+from ecgai.analysis.profile.bins import PARTS, part_means, part_sums, voltages_of
+from ecgai.analysis.profile.features import FEATURES, SEGMENTS, profile_steps
 from ecgai.analysis.profile.model import Design, ProfileModel
 from ecgai.analysis.scores.scoring import Failure, Score, Scorer
 from ecgai.analysis.waves.segmentation import Segmenter
 from ecgai.analysis.weights import load_for_task
 from ecgai.bundles.bundle import WEIGHTS, Bundle
 from ecgai.ecg import ECG, STANDARD_LEADS
-from ecgai.errors import BundleError, SignalError, or_error
+from ecgai.errors import BundleError, SignalError
 from ecgai.io import Recording
 from ecgai.settings import Settings
+from ecgai.signal.quality.check import check_quality
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_DRAWN = 12
 _PLAUSIBLE_QRS_MV = (0.05, 15)
 
 
@@ -39,7 +46,7 @@ class Output(Settings):
     unit: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Explanation:
     """Why one ECG got its score.
 
@@ -65,6 +72,35 @@ class Explanation:
         """The contributions, added up into five bins per segment and named like `V1_qrs_09-12`."""
         return pd.Series(part_sums(self.contributions.to_numpy()[None])[0], PARTS.index)
 
+    def __repr__(self) -> str:
+        largest = ", ".join(self.to_frame()["title"].head(3))
+        return f"<Explanation of {self.score!r}: mostly {largest}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each of `parts`, with the ECG's value there, the largest contribution first."""
+        values = part_means(self.profile.to_numpy()[None])[0]
+        frame = PARTS.assign(value=values, contribution=self.parts, weights=self.score.weights)
+        return frame.sort_values("contribution", key=np.abs, ascending=False, kind="stable")
+
+    def plot(self) -> Figure:
+        """Draw the parts that moved the score most. `ecgai explain` draws all of them on the tracing."""
+        from matplotlib.figure import Figure
+
+        largest = self.to_frame().head(_MOST_DRAWN)[::-1]
+        figure = Figure(figsize=(7, 4), layout="constrained")
+        axes = figure.subplots()
+        colours = ["#d55e00" if value > 0 else "#0072b2" for value in largest["contribution"]]
+        axes.barh(largest["title"], largest["contribution"], color=colours)
+        axes.axvline(0, color="black", linewidth=0.6)
+        axes.set_xlabel(f"Contribution ({self.score.unit or 'log odds'})", parse_math=False)
+        axes.set_title(
+            f"{self.score.outcome}: {self.score.score:.3g} ({self.score.weights})",
+            fontsize=10,
+            parse_math=False,
+        )
+        axes.spines[["top", "right"]].set_visible(False)
+        return figure
+
 
 class ProfileScorer(Scorer):
     """Scores the profile of a whole record. It needs all 12 leads, but no P wave."""
@@ -83,7 +119,7 @@ class ProfileScorer(Scorer):
 
     def explain(self, ecg: ECG | Recording) -> Explanation:
         """Return the ECG's own SHAP values. The errors are those of `predict`."""
-        profile, age = self._measure(ecg)
+        profile, age = finish(self._measure(ecg))
         (values,), (baseline,) = self._model.contributions(profile.to_numpy()[None])
         (score,) = self._scores([(profile, age)])
         return Explanation(score, profile, pd.Series(values, FEATURES), float(baseline))
@@ -105,15 +141,17 @@ class ProfileScorer(Scorer):
                 f"{self.card.name} needs the segmenter that it was trained with: {error}"
             ) from error
 
-    def _measure(self, source: ECG | Recording) -> tuple[pd.Series, float | None]:
+    def _measure(self, source: ECG | Recording) -> Steps[tuple[pd.Series, float | None]]:
         ecg = loaded_if_short(source)
-        profile = measure_profile(ecg, self._segmenter.predict([ecg])[0])
+        profile = yield from profile_steps(self._segmenter, ecg)
         if fault := why_unscorable(profile.to_numpy()):
             raise SignalError.about(ecg.source, fault)
+        yield
+        profile.attrs["warnings"] += check_quality(ecg).warnings
         return profile, (ecg if isinstance(ecg, ECG) else ecg.read(0, 1)).age
 
     def _score_batch(self, ecgs: list[ECG | Recording]) -> list[Score | Failure]:
-        measured = [or_error(self._measure, ecg) for ecg in ecgs]
+        measured = list(in_lockstep(self._measure, ecgs))
         scores = iter(self._scores([one for one in measured if isinstance(one, tuple)]))
         return [next(scores) if isinstance(one, tuple) else one for one in measured]
 

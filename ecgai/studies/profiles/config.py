@@ -84,6 +84,8 @@ class Model(Settings):
 class Config(Experiment):
     #: An open set, looked for under --data or ECGAI_DATA. Without it, --data is the cohort itself.
     dataset: Literal["ptbxl"] | None = None
+    #: Of PTB-XL: the folds to use, so that others stay free for a test. None uses all.
+    dataset_folds: list[PositiveInt] | None = Field(default=None, min_length=1)
     cohort: TableOptions = TableOptions()
     labels: LabelTable | None = None
     target: Target = Target()
@@ -117,6 +119,8 @@ class Config(Experiment):
             raise ValueError("model.linear_start needs target.kind: measurement")
         if self.model.linear_start and self.importance == "gain":
             raise ValueError("gain is blind to model.linear_start; set importance: shap")
+        if self.dataset_folds and not self.dataset:
+            raise ValueError("dataset_folds needs dataset: ptbxl")
         if self.simulated_only and self.dataset:
             raise ValueError("simulated_only does not go with dataset")
         return self

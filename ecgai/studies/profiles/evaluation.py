@@ -16,10 +16,11 @@ from ecgai.analysis.profile.inputs import CRITERIA, single_voltage
 from ecgai.stats.agreement import agreement
 from ecgai.stats.classification import auc
 from ecgai.stats.delong import delong_auc, delong_difference
-from ecgai.stats.operating_point import operating_point
+from ecgai.stats.operating_point import operating_point_with_intervals
 from ecgai.stats.patient_bootstrap import patient_interval
 
-_MOST_RATES = 4
+_MOST_GROUPS = 4
+_AGE_BANDS = ["Under 40", "Aged 40 to 59", "Aged 60 to 79", "Aged 80 or more"]
 #: Of ECGs, or for a disease of cases and of controls, for a subgroup to get a figure.
 _FEWEST = 5
 
@@ -39,7 +40,7 @@ def discrimination(rows: pd.DataFrame) -> dict[str, Any]:
         "cases": int(truth.sum()),
         **dict(zip(("auc", "auc_low", "auc_high"), area, strict=True)),
         "auprc": float(average_precision_score(truth, rows["score"])),
-        **operating_point(truth, rows["score"] >= rows["threshold"]),
+        **operating_point_with_intervals(truth, rows["score"] >= rows["threshold"]),
     }
 
 
@@ -89,7 +90,10 @@ def comparisons(rows: pd.DataFrame, comparators: dict[str, tuple[str, NDArray]])
 
 
 def subgroups(rows: pd.DataFrame, is_disease: bool, seed: int) -> pd.DataFrame:
-    """Judge the scores apart by sampling rate, P wave and sex. `rows` also says which are `reported`."""
+    """Judge the scores apart by sampling rate, P wave, sex, age, race and site.
+
+    `rows` also says which are `reported`.
+    """
     lines = []
     for name, members in _subgroups(rows):
         sizes = (
@@ -124,13 +128,24 @@ def _counts(rows: pd.DataFrame) -> dict[str, int]:
     return {"n": len(rows), "patients": rows["patient"].nunique()}
 
 
+def _commonest(values: pd.Series) -> pd.Series:
+    return values.where(values.isin(values.value_counts().index[:_MOST_GROUPS]))
+
+
 def _subgroups(everyone: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     rows = everyone[everyone["reported"]]
-    rates = rows["fs"].where(rows["fs"].isin(rows["fs"].value_counts().index[:_MOST_RATES]))
     kinds = (
-        rates.map("Sampled at {:g} Hz".format, na_action="ignore"),
+        _commonest(rows["fs"]).map("Sampled at {:g} Hz".format, na_action="ignore"),
         pd.Series(np.where(rows["has_p"], "With P waves", "Without P waves"), rows.index),
         rows["sex"].map({"F": "Female", "M": "Male"}),
+        pd.cut(rows["age"], [0, 40, 60, 80, np.inf], right=False, labels=_AGE_BANDS).astype(object),
+        *(
+            _commonest(rows[key].astype("string").str.casefold()).map(
+                f"{key.title()}: {{}}".format, na_action="ignore"
+            )
+            for key in ("race", "site")
+            if key in rows
+        ),
     )
     for kind in kinds:
         if kind.nunique() > 1:

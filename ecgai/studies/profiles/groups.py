@@ -62,6 +62,20 @@ def characteristics(people: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["characteristic", "cases", "controls", "test", "p"])
 
 
+def kept_and_dropped(kept: pd.DataFrame, dropped: pd.DataFrame) -> pd.DataFrame:
+    """Describe two sets of ECGs side by side. A patient may be in both, so there is no test."""
+    rows = [("ECGs", *(f"{len(part):,}" for part in (kept, dropped)))]
+    for title, key, describe in (
+        ("Age, years (mean ± SD)", "age", _mean_and_sd),
+        ("Male", "sex", _share_of("M")),
+        ("The cart's QRS, ms (median, quartiles)", "qrs_ms", _quartiles),
+    ):
+        known = [part[key].dropna() for part in (kept, dropped)]
+        if all(map(len, known)):
+            rows.append((title, *map(describe, known)))
+    return pd.DataFrame(rows, columns=["Characteristic", "Modelled", "Left out"])
+
+
 def _mean_and_sd(values: pd.Series) -> str:
     return f"{values.mean():.1f} ± {values.std():.1f}"
 

@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.metrics import precision_recall_curve, roc_curve
 
+from ecgai._version import __version__
 from ecgai.analysis.profile.bins import PARTS
+from ecgai.bundles.bundle import load_bundle
 from ecgai.cohorts.cohort import Origin
 from ecgai.report import profile_figures as figures
 from ecgai.report.document import Report
-from ecgai.report.numbers import intervals, p_value, with_interval
+from ecgai.report.numbers import in_words, intervals, listed, p_value, percent, with_interval
 from ecgai.report.outcome_figures import flow_chart
 from ecgai.report.profile_trace import importance_figure
+from ecgai.report.terms import TERMS
+from ecgai.report.tripod import checklist
 from ecgai.stats.agreement import PERCENTILES
 from ecgai.studies.profiles import paper
 from ecgai.studies.profiles.card import limits, method
 from ecgai.studies.profiles.config import Config, Target
+from ecgai.studies.profiles.groups import kept_and_dropped
 from ecgai.studies.profiles.results import Detection, Results
 from ecgai.studies.profiles.selection import Selection
 
 _PAPER = "The paper, on its own cohort"
 _LISTED_PATIENTS = 20
+_TERMS = {
+    "profile": "an ECG's average beat as 725 numbers: 60 voltages in each of 12 leads, and five intervals.",
+    "AUROC": TERMS["AUC"],
+    "SHAP value": "the part of one ECG's score that is due to one feature.",
+}
 _IMPORTANCE = {
     "gain": "each part's share of the loss that the trees' splits saved in training",
     "shap": "each part's share of the mean absolute SHAP value of the held-out ECGs",
@@ -41,7 +54,8 @@ def build_report(
     report.bullets(warnings, warning=True)
     # Simulated results say nothing of the paper's, so they never stand beside them.
     published = None if origin.simulated else target.paper
-    report.text(f"Accuracy is measured on held-out ECGs: {method(config)}.")
+    report.define({term: TERMS[term] for term in ("CI", "AUPRC", "ROC curve")} | _TERMS)
+    report.summary(_summary(target, origin, results))
     if not target.is_disease:
         _add_estimation(report, target, results, published)
     if results.detection:
@@ -49,16 +63,56 @@ def build_report(
     _add_importance(report, config, selection, results, published)
     if results.tracking is not None and results.threshold is not None:
         _add_tracking(report, results.tracking, results.threshold, config.specificity)
+        _add_course(report, results.tracking, results.scored, selection.profiles)
     _add_cohort(report, target, origin, selection, results)
     _add_checks(report, target, results)
-    report.heading("Limits")
-    report.bullets(limits(config, target, origin, results))
+    report.methods_and_limitations(_methods(config, target), limits(config, target, origin, results))
+    checklist(report)
     return report
+
+
+def _summary(target: Target, origin: Origin, results: Results) -> str:
+    found = results.figures
+    if target.is_disease:
+        result = f"{found['cases']:,} of the ECGs are cases, and the AUROC is "
+        result += in_words(found["auc"], found["auc_low"], found["auc_high"])
+    else:
+        result = "The mean absolute error is "
+        result += in_words(found["mae"], found["mae_low"], found["mae_high"], 2, target.unit)
+    caution = (
+        "The data are simulated, so this says nothing of patients."
+        if origin.simulated
+        else "All come from one cohort, so expect less at another hospital."
+    )
+    return (
+        f"Boosted trees on the ECG profile were trained to {'detect' if target.is_disease else 'estimate'} "
+        f"{target.title}, and judged on {found['n']:,} ECGs of {found['patients']:,} patients "
+        f"({origin.name}), each by a model that had not seen the patient. {result}. {caution}"
+    )
+
+
+def _methods(config: Config, target: Target) -> list[str]:
+    model = config.model
+    threshold = (
+        f" The score is not a probability. Each fold's threshold gave {config.specificity:.0%} specificity "
+        "in its inner folds, and the cases were given no extra weight."
+    )
+    return [
+        f"Each ECG was segmented by {load_bundle(config.segmenter).name} and reduced to its profile. "
+        "XGBoost was given the five intervals and the profile's "
+        f"{listed(model.inputs)}{', and started from a ridge regression' if model.linear_start else ''}. A "
+        "missing value took its own branch in the trees, or the training median if few training ECGs "
+        "lacked it.",
+        f"Accuracy is from {method(config)}. The inner folds chose among depths of "
+        f"{listed(map(str, model.depths))} and up to {model.max_trees:,} "
+        f"trees.{threshold * target.is_disease}",
+        f"The analysis was made with ecgai {__version__}. The run folder holds the settings and the weights.",
+    ]
 
 
 def _add_estimation(report: Report, target: Target, results: Results, published: str | None) -> None:
     found, unit, rows = results.figures, target.unit, results.scored[results.scored["reported"]]
-    report.heading("Estimation")
+    report.heading("Main result: estimation")
     report.text(
         f"On {found['n']:,} ECGs of {found['patients']:,} patients, the mean absolute error is "
         f"{with_interval(found['mae'], found['mae_low'], found['mae_high'], 2)} {unit} (95% interval from "
@@ -89,7 +143,7 @@ def _add_detection(
     published: str | None,
 ) -> None:
     found, rows, others = detection.figures, detection.rows, detection.comparisons
-    report.heading("Dichotomy" if results.cuts else "Detection")
+    report.heading("Dichotomy" if results.cuts else "Main result: detection")
     if cuts := results.cuts:
         beyond, within = ("above", "below") if target.abnormal == "high" else ("below", "above")
         report.text(
@@ -124,8 +178,13 @@ def _add_detection(
     )
     report.text(
         f"At a threshold that each fold's training patients gave for {specificity:.0%} specificity, "
-        f"sensitivity is {found['sensitivity']:.1%} and specificity {found['specificity']:.1%}."
+        f"sensitivity is {_share(found, 'sensitivity')} and specificity {_share(found, 'specificity')}. "
+        "These two intervals take each ECG as independent."
     )
+
+
+def _share(found: Mapping[str, float], key: str) -> str:
+    return percent(found[key], found[f"{key}_low"], found[f"{key}_high"])
 
 
 def _add_importance(
@@ -191,6 +250,20 @@ def _add_tracking(report: Report, years: pd.DataFrame, threshold: float, specifi
         report.table("crossing", table.set_axis(["Patient", "Median score by year"], axis=1), caption)
 
 
+def _add_course(report: Report, years: pd.DataFrame, scored: pd.DataFrame, profiles: NDArray) -> None:
+    if not (crossing := years[years["crosses"]]).empty:
+        patient = crossing.sort_values(["swing", "patient"], ascending=[False, True])["patient"].iloc[0]
+        scores = crossing[crossing["patient"] == patient].set_index("year")["score"]
+        beats = {
+            f"{year}: score {scores[year]:.2f}": pd.DataFrame(profiles[rows.index]).median().to_numpy()
+            for year, rows in scored[scored["patient"] == patient].groupby("year")
+        }
+        caption = (
+            f"The profile of patient {patient}, whose score swung most, in the leads that the paper shows."
+        )
+        report.figure("course", figures.course(beats, ("I", "V1")), caption)
+
+
 def _add_cohort(
     report: Report, target: Target, origin: Origin, selection: Selection, results: Results
 ) -> None:
@@ -200,9 +273,7 @@ def _add_cohort(
         return f"{len(rows):,} ECGs of {rows['patient'].nunique():,} patients"
 
     report.heading("Cohort")
-    report.bullets(
-        [*filter(None, [origin.credit]), *(origin.notes if origin.simulated else ()), *results.notes]
-    )
+    report.bullets([*filter(None, [origin.credit]), *origin.notes, *results.notes])
     if target.is_disease:
         ends = [
             f"{name}\n{count(table[table['label'] == label])}"
@@ -216,6 +287,11 @@ def _add_cohort(
     chart = flow_chart(f"{len(table) + len(selection.excluded):,} ECGs listed", removed, count(table), ends)
     report.figure("flow", chart, "Exclusions, in the order applied; tables/excluded.csv lists each.")
     report.attach("excluded", selection.excluded)
+    if len(selection.unlike_cart):
+        caption = (
+            "The ECGs that were modelled, beside those left out for disagreeing with the cart's intervals."
+        )
+        report.table("cart-filter", kept_and_dropped(table, selection.unlike_cart), caption)
     if (found := results.characteristics) is not None:
         shown = found.assign(p=found["p"].map(p_value)).rename(columns=str.capitalize)
         caption = "One ECG per patient; two-sided tests. Intervals are the segmenter's."
@@ -230,7 +306,9 @@ def _add_checks(report: Report, target: Target, results: Results) -> None:
         table = pd.DataFrame({"ECGs": found["group"], "n": found["n"]})
         if target.is_disease:
             table["Cases"], table["AUROC (95% CI)"] = found["cases"], intervals(found, "auc")
-            table["Sensitivity"], table["Specificity"] = found["sensitivity"], found["specificity"]
+            table["Sensitivity"], table["Specificity"] = (
+                intervals(found, key) for key in ("sensitivity", "specificity")
+            )
         else:
             errors = found[["mae", "mae_low", "mae_high"]].to_numpy()
             table["Mean absolute error (95% CI)"] = [

@@ -35,6 +35,8 @@ class Selection:
     profiles: NDArray
     excluded: pd.DataFrame
     notes: list[str]
+    #: The rows that the quality filter removed.
+    unlike_cart: pd.DataFrame
 
     @property
     def removed(self) -> dict[str, int]:
@@ -76,6 +78,7 @@ def select(source: Source, profiled: Profiled, config: Config) -> Selection:
         exclude(rows, reason)
     if entry.sinus_only:
         exclude(~_is_sinus(table, notes), "not sinus rhythm")
+    is_unlike = pd.Series(False, table.index)
     if entry.cart_difference:
         difference = cart_difference(ours, table)
         compared = difference[table["_problem"] == ""]
@@ -83,10 +86,8 @@ def select(source: Source, profiled: Profiled, config: Config) -> Selection:
             f"{compared.count():,} of {len(compared):,} ECGs have cart intervals for the quality filter; any "
             "others pass it."
         )
-        exclude(
-            difference >= entry.cart_difference,
-            f"intervals {entry.cart_difference:.0%} or more from the cart's",
-        )
+        is_unlike = (difference >= entry.cart_difference) & (table["_problem"] == "")
+        exclude(is_unlike, f"intervals {entry.cart_difference:.0%} or more from the cart's")
     is_sound = table["_problem"] == ""
 
     for reason, rows in _add_labels(table, source, entry.within_days).items():
@@ -102,7 +103,7 @@ def select(source: Source, profiled: Profiled, config: Config) -> Selection:
     excluded = excluded.fillna("").set_axis(["record", "reason", "detail"], axis=1)
     excluded = excluded.sort_values("reason", key=lambda reasons: reasons.map(order.index), kind="stable")
     scored = table[is_sound & table["patient"].isin(modelled["patient"])]
-    return Selection(modelled, scored, profiled.profiles, excluded, notes)
+    return Selection(modelled, scored, profiled.profiles, excluded, notes, table[is_unlike])
 
 
 def cart_difference(ours: pd.DataFrame, cart: pd.DataFrame) -> pd.Series:

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from ecgai.bundles.bundle import WEIGHTS, load_bundle
-from ecgai.cohorts.cohort import Origin
-from ecgai.progress import say
+from ecgai.cohorts.cohort import Origin, reject
+from ecgai.progress import say, stages
 from ecgai.studies.profiles.cache import profile_cohort
 from ecgai.studies.profiles.card import save_model
 from ecgai.studies.profiles.config import Config, Target
@@ -19,6 +19,12 @@ from ecgai.studies.profiles.selection import Selection, drop_unlabelled, select
 from ecgai.studies.profiles.sources import open_source
 from ecgai.studies.run import Run
 
+_STAGES = {
+    "profile the ECGs": 3,
+    "cross-validate": 5,
+    "fit the bundle on all patients": 1.2,
+    "write the report": 0.3,
+}
 _FEW_CASES = 50
 #: In interquartile ranges above the upper quartile.
 _FAR_OUT = 10
@@ -32,30 +38,43 @@ def run_study(config: Config, data: Path | None, run: Run) -> None:
     """Profile and select the cohort, cross-validate, fit the bundle on everyone, and report."""
     source = open_source(config, data)
     target, origin = source.target, source.cohort.origin
+    if config.dataset_folds:
+        reject(
+            source.cohort.table,
+            ~source.cohort.table["fold"].isin(config.dataset_folds),
+            "in another of the data set's folds",
+        )
     drop_unlabelled(source, config.folds)
+    progress = stages(_STAGES)
+    progress.begin("profile the ECGs")
     cache = Path(config.cache or run.folder.absolute().parent / "profile-cache").expanduser()
-    selection = select(source, profile_cohort(source.cohort, config.segmenter, cache), config)
+    profiled = profile_cohort(source.cohort, config.segmenter, cache)
+    selection = select(source, profiled, config)
     scored = with_folds(selection, target, config)
     # All that a resumed run must find unchanged.
     members = scored[["record", "patient", "label", "digest"]]
     run.begin(
         members.assign(split="fold " + scored["fold"].astype(str), segmenter=_segmenter_checksum(config))
     )
-    warnings = _warnings(selection, target)
+    warnings = [*profiled.remarks.warnings, *_warnings(selection, target)]
     _announce(origin, selection, warnings)
+    warnings[:0] = source.cohort.warnings
 
+    progress.begin("cross-validate")
     results = fit_and_evaluate(scored, selection.profiles, target, config, run)
-    say("fitting the bundle on all patients")
+    progress.begin("fit the bundle on all patients")
     design = config.model.design(target.is_disease)
     final = fit_once(selection.table, selection.profiles, design, config, run.checkpoint())
     save_model(run.bundle, final.model, config, target, origin, results)
-    results.notes[:0] = selection.notes
+    results.notes[:0] = [*profiled.remarks.notes, *selection.notes]
+    progress.begin("write the report")
     metrics = {
         "outcome": target.title,
         "kind": target.kind,
         "unit": None if target.is_disease else target.unit,
         "data": origin.name,
         "simulated": bool(origin.simulated),
+        "segmenter": load_bundle(config.segmenter).name,
         "warnings": warnings,
         "excluded": selection.removed,
         **results.as_dict(),

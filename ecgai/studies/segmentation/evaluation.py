@@ -21,10 +21,13 @@ from ecgai.progress import say, track
 from ecgai.signal.resample import resample
 from ecgai.signal.waves import CLASSES, WAVES, labels_to_waves
 from ecgai.stats.delineation import agreement, boundary_f1, overlap, pair_boundaries
+from ecgai.stats.proportions import quantile_estimate
 from ecgai.studies.segmentation.examples import labelled
 
 FULL = "U-Net + HMM + filter"
 FAST_BPM = 120
+AXES = ("r_axis_deg", "t_axis_deg")
+_RESAMPLES = 1000
 
 
 def _with_interference(ecg: ECG) -> ECG:
@@ -59,15 +62,44 @@ def judge_on_marks(segmenter: Segmenter, records: Sequence[MarkedECG]) -> tuple[
         )[0]
         for name, change in track(CONDITIONS.items(), "harder conditions")
     }
-    figures, pairs = judged[FULL]
-    ablation = {name: stage_figures for name, (stage_figures, _) in judged.items()}
-    return {"records": len(records), **figures, "ablation": ablation, "conditions": conditions}, pairs
+    figures, pairs, overlaps = judged[FULL]
+    ablation = {name: stage_figures for name, (stage_figures, *_) in judged.items()}
+    figures = {"records": len(records), **figures, "intervals": _intervals(overlaps, pairs)}
+    with np.errstate(invalid="ignore"):
+        by_record = pd.DataFrame(overlaps[:, 0] / overlaps[:, 1], columns=list(CLASSES))
+    figures["iou_by_record"] = {"mean": by_record.mean().to_dict(), "sd": by_record.std().to_dict()}
+    return {**figures, "ablation": ablation, "conditions": conditions}, pairs
+
+
+def _intervals(overlaps: NDArray, pairs: pd.DataFrame) -> dict[str, dict[str, list[float]]]:
+    """Return 95% intervals from drawing patients, for each IoU and each boundary's mean error and SD."""
+    errors = (pairs["predicted_ms"] - pairs["true_ms"]).dropna()
+    powers = pd.DataFrame({power: errors**power for power in range(3)})
+    sums = (
+        powers.groupby([pairs["record"], pairs["wave"] + " " + pairs["boundary"]]).sum().unstack(fill_value=0)
+    )
+    sums = sums.reindex(pairs["record"].unique(), fill_value=0)
+
+    def drawn(count: int) -> NDArray:
+        return np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+
+    both, either = (
+        pd.DataFrame(drawn(len(overlaps)) @ overlaps[:, row], columns=list(CLASSES)) for row in (0, 1)
+    )
+    draws = {"iou": (both / either).assign(Mean=lambda iou: iou.mean(axis=1))}
+    if len(errors):
+        n, total, squares = (drawn(len(sums)) @ sums[power] for power in range(3))
+        draws |= {"mean": total / n, "sd": ((squares - total**2 / n).clip(lower=0) / (n - 1)) ** 0.5}
+    return {name: values.quantile([0.025, 0.975]).to_dict("list") for name, values in draws.items()}
 
 
 def score_labels(
     records: Sequence[MarkedECG], predictions: Sequence[NDArray]
-) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Score within each record's marked span. IoU pools the milliseconds of all records."""
+) -> tuple[dict[str, Any], pd.DataFrame, NDArray]:
+    """Score within each record's marked span. IoU pools the milliseconds of all records.
+
+    Return the figures, the paired boundaries, and each record's `overlap`.
+    """
     overlaps, paired = [], []
     for record, predicted in zip(records, predictions, strict=True):
         truth, marked = labelled(record.waves, record.span_ms, len(predicted))
@@ -94,7 +126,7 @@ def score_labels(
             for (wave, boundary), error in errors
         },
     }
-    return figures, pairs
+    return figures, pairs, np.array(overlaps)
 
 
 def judge_on_cart(segmenter: Segmenter, records: pd.DataFrame) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -107,7 +139,8 @@ def judge_on_cart(segmenter: Segmenter, records: pd.DataFrame) -> tuple[dict[str
             say(f"warning: {error}")
             measured.append({})
     keys = list(chapman.CART_VALUES.values())
-    table = records[["record", "rhythm", *keys]].rename(columns={key: f"cart_{key}" for key in keys})
+    cart = records.reindex(columns=[*keys, *AXES]).astype(float).add_prefix("cart_")
+    table = records[["record", "rhythm"]].join(cart)
     table = table.join(pd.DataFrame(measured, records.index, list(INTERVALS), dtype=float))
     is_sinus = table["rhythm"].isin(chapman.SINUS_RHYTHMS)
     groups = {
@@ -120,9 +153,24 @@ def judge_on_cart(segmenter: Segmenter, records: pd.DataFrame) -> tuple[dict[str
             "records": len(group),
             "failed": int(group["qrs_ms"].isna().sum()),
             "with_pr": int(group["pr_ms"].count()),
-            **{key: agreement(group[key], group[f"cart_{key}"]) for key in keys},
+            **{key: _against_cart(group[key], group[f"cart_{key}"]) for key in keys},
+            **{key: _axis_error(group[key], group[f"cart_{key}"]) for key in AXES},
         }
         for name, group in groups.items()
         if len(group)
     }
     return figures, table
+
+
+def _against_cart(ours: pd.Series, cart: pd.Series) -> dict[str, float]:
+    deviations = (100 * (ours - cart) / cart).abs().dropna()
+    return agreement(ours, cart) | quantile_estimate(deviations).named("median_absolute_deviation_percent")
+
+
+def _axis_error(ours: pd.Series, cart: pd.Series) -> dict[str, float]:
+    degrees = ((ours - cart + 180) % 360 - 180).abs().dropna()
+    return {
+        "n": len(degrees),
+        **quantile_estimate(degrees).named("median_error"),
+        "error_90": degrees.quantile(0.9),
+    }

@@ -15,13 +15,23 @@ from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.datasets.chapman import CART_VALUES, SINUS_RHYTHMS
 from ecgai.datasets.ludb import MarkedECG
 from ecgai.report.document import Report
+from ecgai.report.numbers import percent
 from ecgai.report.style import BLUE, GREY, INK, RED, learning_curves, panels
+from ecgai.report.terms import TERMS
 from ecgai.report.tracing import shade_waves, wave_legend
 from ecgai.signal.waves import Wave
 from ecgai.stats.delineation import TOLERANCE_MS
+from ecgai.studies.segmentation.evaluation import AXES
 
-PAPER_IOU = {"P": 91, "PR": 85, "QRS": 94, "ST": 88, "T": 91, "TP": 92}
+PAPER_IOU = {"P": (91, 3), "PR": (85, 2), "QRS": (94, 4), "ST": (88, 3), "T": (91, 3), "TP": (92, 5)}
 PAPER_DEVIATION_PERCENT = {"heart_rate_bpm": 0.6, "qt_ms": 4.0}
+_DEVIATION = "median_absolute_deviation_percent"
+_TERMS = {
+    "IoU": "intersection over union: the milliseconds that both give to a class, over those that either "
+    "does.",
+    "F1": "the share of boundaries that have a partner, counting both ours and the cardiologists'.",
+    "HMM": "hidden Markov model. It puts the U-Net's classes in the order of a heartbeat.",
+}
 _GROUPS = {"sinus": "Sinus rhythms", "fast_sinus": "Sinus, 120 bpm or more", "af_or_flutter": "AF or flutter"}
 
 
@@ -34,31 +44,37 @@ def study_report(
     examples: Sequence[tuple[MarkedECG, list[Wave]]],
     curves: Sequence[tuple[list[dict[str, float]], int]],
 ) -> Report:
-    report = Report("ECG segmentation", f"{card.name}, beside Tison et al. 2019")
-    ludb = metrics["ludb"]
+    report = Report("ECG segmentation", f"{metrics['weights']}, beside Tison et al. 2019")
+    ludb, intervals = metrics["ludb"], metrics["ludb"]["intervals"]
+    report.define({"CI": TERMS["CI"], "AF": TERMS["AF"], **_TERMS})
     report.bullets(skipped, warning=True)
-    report.heading("Data")
-    report.bullets(
-        f"Trained on {data.records} {data.name} records. {data.note} {data.credit}"
-        for data in card.training_data
-    )
-    report.text(
-        f"Judged on {ludb['records']} other LUDB patients, between each record's first and last mark. "
-        "The paper used 170 other ECGs, in sinus rhythm only, with its own marks."
+    report.summary(
+        f"The segmenter was compared with cardiologists' marks on {ludb['records']} LUDB patients whom it "
+        "had not seen. Its mean IoU over the six classes is "
+        f"{percent(ludb['mean_iou'], *intervals['iou']['Mean'])}. The paper used other ECGs, in sinus "
+        "rhythm only, with its own marks, so its figures are a guide and no benchmark."
     )
 
     report.heading("Overlap with the cardiologists' marks")
-    ours = pd.Series({**ludb["iou"], "Mean": ludb["mean_iou"]}, dtype=float) * 100
-    paper = pd.Series({**PAPER_IOU, "Mean": sum(PAPER_IOU.values()) / len(PAPER_IOU)})
-    iou = pd.DataFrame({"Ours": ours, "Paper": paper}).reset_index(names="Class")
-    report.table("iou", iou, "Intersection over union in percent, over all milliseconds.", 1)
+    ours = pd.DataFrame(intervals["iou"], ["Pooled low", "Pooled high"], dtype=float).T
+    ours.insert(0, "Pooled", pd.Series({**ludb["iou"], "Mean": ludb["mean_iou"]}, dtype=float))
+    by_record = pd.DataFrame(ludb["iou_by_record"], dtype=float).set_axis(
+        ["Mean by record", "SD by record"], axis=1
+    )
+    paper = pd.DataFrame(PAPER_IOU, ["Paper", "Paper's ±"]).T
+    paper.loc["Mean", "Paper"] = paper["Paper"].mean()
+    iou = (100 * ours.join(by_record)).join(paper).reset_index(names="Class")
+    caption = "IoU in percent. A record without P waves scores 0 for P and PR if one is invented in it."
+    report.table("iou", iou, caption, 1)
     report.figure(
         "examples", _examples(examples), "Lead II of test records. Upper band: our waves; lower: the marks."
     )
 
     report.heading("Boundaries")
     errors = pd.DataFrame(
-        {"Boundary": name, "Paired": error["n"], "Mean error (ms)": error["mean"], "SD (ms)": error["sd"]}
+        {"Boundary": name, "Paired": error["n"]}
+        | _with_interval("Mean error (ms)", error["mean"], intervals.get("mean", {}).get(name))
+        | _with_interval("SD (ms)", error["sd"], intervals.get("sd", {}).get(name))
         for name, error in ludb["error_ms"].items()
     )
     report.table("boundary_errors", errors, f"Ours minus the mark, for pairs within {TOLERANCE_MS} ms.", 1)
@@ -76,7 +92,25 @@ def study_report(
     for stage, (history, best_epoch) in enumerate(curves, start=1):
         caption = f"Stage {stage}. Augmented training windows are harder than the validation records."
         report.figure(f"training_{stage}", learning_curves(history, best_epoch), caption)
+    report.methods_and_limitations(
+        [
+            f"A U-Net gave each millisecond one of six classes, an HMM put them in order, and segments under "
+            f"{card.postprocessing['min_segment_ms']} ms were removed. Each test record was scored between "
+            "its first and last mark. The intervals for the marks come from resampling patients.",
+            *(
+                f"It learnt from {data.records} {data.name} records. {data.note} {data.credit}."
+                for data in card.training_data
+            ),
+        ],
+        card.limits,
+    )
     return report
+
+
+def _with_interval(title: str, value: float, interval: Sequence[float] | None) -> dict[str, float]:
+    return dict(
+        zip((title, f"{title} low", f"{title} high"), (value, *(interval or [np.nan] * 2)), strict=True)
+    )
 
 
 def _add_comparison(report: Report, name: str, label: str, variants: Mapping[str, Any], caption: str) -> None:
@@ -94,25 +128,12 @@ def _add_comparison(report: Report, name: str, label: str, variants: Mapping[str
 
 def _add_cart(report: Report, groups: Mapping[str, Any], measured: pd.DataFrame) -> None:
     report.text(f"{len(measured)} Chapman records, none used for any choice. {CATALOGUE['chapman'].credit}")
-    table = pd.DataFrame(
-        {
-            "Records": _GROUPS[group],
-            "Measure": INTERVALS[key][0],
-            "n": figures[key]["n"],
-            "Spearman": figures[key]["spearman"],
-            "Median difference": figures[key]["median_difference"],
-            "Deviation (%)": figures[key]["median_absolute_deviation_percent"],
-            "Paper (%)": PAPER_DEVIATION_PERCENT.get(key, np.nan) if group == "sinus" else np.nan,
-        }
-        for group, figures in groups.items()
-        for key in CART_VALUES.values()
-    )
-    caption = (
-        "Deviation is the median absolute difference as a share of the cart's value; differences are in bpm "
-        "or ms. The paper's correlations run from 0.77 to 0.98. Chapman has no PR to compare with."
-    )
-    report.table("cart_agreement", table, caption, dict.fromkeys(table.columns[4:], 1))
-    report.figure("cart_agreement", _scatter(measured), "The paper's Figure 3. The line is equality.")
+    if measured["cart_qt_ms"].notna().any():
+        _add_agreement(report, groups, measured)
+    else:
+        report.text(
+            "To compare with the cart's values, put the publisher's Diagnostics.xlsx in the chapman folder."
+        )
     counts = pd.DataFrame(
         {
             "Records": _GROUPS[group],
@@ -124,6 +145,42 @@ def _add_cart(report: Report, groups: Mapping[str, Any], measured: pd.DataFrame)
     )
     report.table("pr_by_rhythm", counts, "Sinus rhythms should have a PR; AF and flutter should not.")
     report.attach("cart_records", measured)
+
+
+def _add_agreement(report: Report, groups: Mapping[str, Any], measured: pd.DataFrame) -> None:
+    table = pd.DataFrame(
+        {
+            "Records": _GROUPS[group],
+            "Measure": INTERVALS[key][0],
+            "n": figures[key]["n"],
+            "Spearman": figures[key]["spearman"],
+            "Median difference": figures[key]["median_difference"],
+            "Deviation (%)": figures[key][_DEVIATION],
+            "Deviation (%) low": figures[key][f"{_DEVIATION}_low"],
+            "Deviation (%) high": figures[key][f"{_DEVIATION}_high"],
+            "Paper (%)": PAPER_DEVIATION_PERCENT.get(key, np.nan) if group == "sinus" else np.nan,
+        }
+        for group, figures in groups.items()
+        for key in CART_VALUES.values()
+    )
+    caption = (
+        "Deviation is the median absolute difference as a share of the cart's value; differences are in bpm "
+        "or ms. The paper's correlations run from 0.77 to 0.98. Chapman has no PR to compare with."
+    )
+    report.table("cart_agreement", table, caption, dict.fromkeys(table.columns[4:], 1))
+    report.figure("cart_agreement", _scatter(measured), "The paper's Figure 3. The line is equality.")
+    axes = pd.DataFrame(
+        {"Records": _GROUPS[group], "Axis": INTERVALS[key][0], "n": found["n"]}
+        | _with_interval(
+            "Median", found["median_error"], [found["median_error_low"], found["median_error_high"]]
+        )
+        | {"90th percentile": found["error_90"]}
+        for group, figures in groups.items()
+        for key in AXES
+        if (found := figures[key])["n"]
+    )
+    if len(axes):
+        report.table("cart_axes", axes, "The angle between our axis and the cart's, in degrees.", 1)
 
 
 def _examples(examples: Sequence[tuple[MarkedECG, list[Wave]]]) -> Figure:

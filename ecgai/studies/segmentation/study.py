@@ -18,7 +18,7 @@ from ecgai.datasets.chapman import chapman_records
 from ecgai.datasets.download import locate
 from ecgai.datasets.ludb import MarkedECG, ludb_headers, read_ludb
 from ecgai.errors import DataError
-from ecgai.progress import say, track
+from ecgai.progress import Stages, say, stages, track
 from ecgai.signal.waves import CLASSES, Wave, labels_to_waves, waves_to_labels
 from ecgai.studies.run import Run
 from ecgai.studies.segmentation.config import Config
@@ -32,8 +32,10 @@ if TYPE_CHECKING:
 LIMITS = [
     "P waves that no QRS follows (second- and third-degree block) are not marked, as in LUDB.",
     "Above about 140 bpm the P wave overlaps the T wave, which is then cut at the P onset.",
+    "Above 190 bpm only the rate has been checked, and only on simulated ECGs.",
     "Trained on adults' resting ECGs; not judged on children, or in ventricular tachycardia.",
 ]
+_TRAINING, _SELF_TRAINING, _JUDGING = "train on LUDB", "train on with PTB-XL", "judge the segmenter"
 
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
@@ -52,29 +54,44 @@ def run_study(config: Config, data: Path | None, run: Run) -> None:
     ]
     run.begin(pd.DataFrame(rows, columns=["record", "patient", "split"]))
 
-    stages: list[Trained] = []
+    trained: list[Trained] = []
+    progress = stages(_plan(config, teaching is not None))
     if config.evaluate:
         segmenter = load_for_task(config.evaluate, Segmenter)
         splits["test"] = _unseen(splits["test"], segmenter.card)
     else:
-        segmenter, stages = _train(config, splits, teaching, run)
+        segmenter, trained = _train(config, splits, teaching, run, progress)
 
+    progress.begin(_JUDGING)
     metrics: dict[str, Any] = {}
     metrics["ludb"], boundaries = judge_on_marks(segmenter, splits["test"])
     measured = None
     if cart is not None:
         metrics["chapman"], measured = judge_on_cart(segmenter, cart[cart["split"] == "test"])
-    if stages:
+    if trained:
         headline = {
-            key: value for key, value in metrics["ludb"].items() if key not in ("ablation", "conditions")
+            key: value
+            for key, value in metrics["ludb"].items()
+            if key not in ("ablation", "conditions", "intervals", "iou_by_record")
         }
         card = segmenter.card.model_copy(update={"held_out": {**metrics, "ludb": headline}})
         save_bundle(run.bundle, card, load_bundle(run.bundle).arrays())
 
     examples = _examples(segmenter, splits["test"])
-    curves = [(stage.history, stage.best_epoch) for stage in stages]
+    curves = [(stage.history, stage.best_epoch) for stage in trained]
+    metrics["weights"] = segmenter.name
     report = study_report(segmenter.card, metrics, boundaries, measured, skipped, examples, curves)
     run.finish(boundaries, metrics, report)
+
+
+def _plan(config: Config, has_teaching: bool) -> dict[str, float]:
+    """Return the stages, with their costs in training steps."""
+    plan: dict[str, float] = {}
+    if not config.evaluate:
+        plan[_TRAINING] = config.training.max_epochs * config.steps_per_epoch
+    if config.self_training and has_teaching:
+        plan[_SELF_TRAINING] = config.self_training.training.max_epochs * config.steps_per_epoch
+    return plan | {_JUDGING: 100}
 
 
 def _other_data(config: Config, root: Path) -> tuple[pd.DataFrame | None, pd.DataFrame | None, list[str]]:
@@ -92,9 +109,7 @@ def _other_data(config: Config, root: Path) -> tuple[pd.DataFrame | None, pd.Dat
         cart["split"] = split_by_patient(cart["record"], {"validation": 1, "test": 2}, 0, cart["rhythm"])
     except DataError as error:
         say(f"warning: the comparison with the cart is skipped: {error}")
-        skipped.append(
-            "The comparison with the cart was skipped: it needs Chapman and its reference.csv beside LUDB."
-        )
+        skipped.append("The comparison with the cart was skipped: it needs Chapman beside LUDB.")
     return teaching, cart, skipped
 
 
@@ -128,12 +143,17 @@ def _examples(segmenter: Segmenter, records: list[MarkedECG]) -> list[tuple[Mark
 
 
 def _train(
-    config: Config, splits: dict[str, list[MarkedECG]], teaching: pd.DataFrame | None, run: Run
+    config: Config,
+    splits: dict[str, list[MarkedECG]],
+    teaching: pd.DataFrame | None,
+    run: Run,
+    progress: Stages,
 ) -> tuple[Segmenter, list[Trained]]:
     from ecgai.studies.segmentation.training import train_unet
 
     marked, validation = splits["train"], splits["validation"]
     card = _card(config, marked, validation)
+    progress.begin(_TRAINING)
     first = train_unet(
         card.architecture.build, config, config.training, marked, np.ones(len(marked)), validation,
         run.checkpoint(), config.seed,
@@ -141,6 +161,7 @@ def _train(
     if teaching is None or config.self_training is None:
         return Segmenter(save_bundle(run.bundle, card, model_arrays(first.model))), [first]
 
+    progress.begin(_SELF_TRAINING)
     teacher = save_bundle(run.checkpoint().with_name("teacher"), card, model_arrays(first.model))
     extra = label_with_model(Segmenter(teacher), teaching)
     share = config.self_training.share

@@ -11,6 +11,7 @@ from ecgai.analysis import everything
 from ecgai.bundles.bundle import WEIGHTS, load_bundle
 from ecgai.datasets.chapman import chapman_records
 from ecgai.errors import SignalError
+from ecgai.signal.quality.electrodes import reverse_electrodes
 from ecgai.studies.experiment import load_experiment
 from tests.synthetic import simulate, write_wfdb
 
@@ -36,6 +37,15 @@ def test_taller_complexes_raise_the_lvh_score_and_are_named_as_the_cause():
     assert expit(tall.baseline + tall.parts.sum()) == pytest.approx(tall.score.score, abs=1e-5)
     assert "_qrs_" in tall.parts.idxmax()
     assert "echocardiogram" in model.card.limits[0]
+    largest = tall.to_frame().iloc[0]
+    assert (largest["contribution"], largest["weights"]) == (tall.parts.max(), model.name)
+    assert largest["title"] in repr(tall)
+    assert tall.plot().axes[0].patches[-1].get_width() == largest["contribution"]
+
+
+def test_exchanged_arms_are_warned_of():
+    (score,) = ecgai.load_weights("age-profile").predict([reverse_electrodes(simulate(70)[0])])
+    assert any("RA-LA" in warning for warning in score.warnings)
 
 
 @pytest.mark.parametrize("name", SHIPPED)

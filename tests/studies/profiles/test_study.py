@@ -52,7 +52,7 @@ def test_a_disease_run_reports_what_its_predictions_give(disease):
     assert rows.groupby("patient")["fold"].nunique().max() == 1
     assert found["excluded"]["the ECG file cannot be read"] == 1
     figures = {file.stem for file in (disease / "figures").iterdir()}
-    assert figures == {"curves", "importance", "violins", "tracking", "flow"}
+    assert figures == {"curves", "importance", "violins", "tracking", "course", "flow"}
     page = (disease / "report.html").read_text(encoding="utf-8")
     assert f"{found['auc']:.3f} ({found['auc_low']:.3f}" in page
     assert "0.94 (0.93–0.95)" in page
@@ -74,7 +74,7 @@ def test_the_runs_bundle_tells_new_cases_from_controls(disease):
 
 @pytest.mark.usefixtures("without_report")
 def test_a_second_run_profiles_and_fits_nothing_again(cohort, disease, monkeypatch):
-    for module, name in ((cache, "measure_profile"), (crossval, "tune")):
+    for module, name in ((cache, "profile_steps"), (crossval, "tune")):
         monkeypatch.setattr(module, name, lambda *_: pytest.fail("done again"))
     again = shutil.copytree(disease, disease.with_name("again"))
     (again / "metrics.json").unlink()
