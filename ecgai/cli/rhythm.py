@@ -63,7 +63,9 @@ def rhythm(
     view = View(
         _lines, columns, ("label", "lead", "simulated_training", "burden_*", "flag_*", *SUMMARY_COLUMNS)
     )
-    run_and_show(job, view, inputs, output, workers, annotations and _annotations_in(annotations, inputs))
+    run_and_show(
+        job, view, inputs, output, workers, _annotations_in(annotations, inputs) if annotations else None
+    )
 
 
 def summary_columns(result: Result) -> Result:

@@ -203,8 +203,8 @@ def _junctional(heart: Heart, until: float) -> None:
 
 def _ventricular(heart: Heart, until: float, rr: float, first: float, limits: tuple[float, float]) -> None:
     rng, start = heart.rng, heart.now
-    retrograde, mixed = rng.random() < 0.3, 0.4 if rng.random() < 0.15 else 0
-    for cycle in _run(heart, until, rr, first, rng.uniform(0.005, 0.06), limits):
+    retrograde, mixed = rng.random() < 0.3, 0.4 if rng.random() < 0.25 else 0
+    for cycle in _run(heart, until, rr, first, rng.triangular(0.005, 0.02, 0.13), limits):
         heart.beat(
             cycle, "other" if rng.random() < mixed else "focus", "retrograde" if retrograde else None, -0.17
         )
@@ -213,7 +213,7 @@ def _ventricular(heart: Heart, until: float, rr: float, first: float, limits: tu
 
 
 def _ventricular_tachycardia(heart: Heart, until: float) -> None:
-    _ventricular(heart, until, 60 / heart.rng.triangular(103, 130, 240), heart.premature(), _FAST)
+    _ventricular(heart, until, 60 / heart.rng.triangular(103, 115, 260), heart.premature(), _FAST)
 
 
 def _idioventricular(heart: Heart, until: float) -> None:
@@ -318,7 +318,7 @@ def conduct_strip(rhythm: str, seconds: float, rng: np.random.Generator) -> Hear
     if rng.random() < sustained:
         heart.play(rhythm, max(seconds, 20) + 4)
         return heart
-    background = "AF" if rhythm in ("VT", "IVR") and rng.random() < 0.15 else "SINUS"
+    background = "AF" if rhythm in ("VT", "IVR") and rng.random() < 0.3 else "SINUS"
     heart.play(background, rng.uniform(0, 0.6 * seconds) + 1)
     while heart.now < seconds + 1:
         heart.play(rhythm, math.exp(rng.uniform(math.log(shortest), math.log(longest))))

@@ -158,7 +158,7 @@ class RhythmSimulator:
             peak_s = rng.uniform(0.28, 0.38)
             t_wave = np.sin(np.interp(times, [0.1, peak_s, peak_s + 0.16], [0, np.pi / 2, np.pi])) ** 2
             shape = shape - _direction(shape) * np.abs(shape).max() * rng.uniform(0.15, 0.55) * t_wave
-        gain = _either_sign(rng) * np.clip(rng.lognormal(0.3, 0.4), 0.55, 3.5) / max(np.ptp(shape), 1e-9)
+        gain = _either_sign(rng) * np.clip(rng.lognormal(0.15, 0.5), 0.3, 3.5) / max(np.ptp(shape), 1e-9)
         return _Wave(times, shape * gain, 0.17, 0.75)
 
     def _atrial_waves(self, samples: int, flutter_s: float | None, rng: np.random.Generator) -> NDArray:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.analysis.rhythm.beats import find_beats, resembles
-from ecgai.analysis.rhythm.decoding import Course, decode, runs
+from ecgai.analysis.rhythm.decoding import Course, decode, is_present, runs
 from ecgai.analysis.rhythm.inputs import INTERVAL, band_pass
 from ecgai.analysis.rhythm.pauses import ASYSTOLE_S, Pause, find_pauses
 from ecgai.analysis.rhythm.stream import Block, LeadStream
@@ -17,6 +17,8 @@ from ecgai.cohorts.rhythm_labels import NOISE_CLASSES, UNLABELLED, Episode, epis
 
 #: The guidelines call it AF only from this length on. A shorter, fast run of it is an SVT.
 SHORTEST_AF_S = 30.0
+#: Noise within so many intervals casts doubt on an episode.
+_NEAR = 5
 
 
 @dataclass(frozen=True)
@@ -88,9 +90,8 @@ class Scan:
         """Return the episodes of the network's flags, and of asystole, in time order."""
         found = []
         for flag, chance in zip(self.flags, self.outputs[:, len(self.classes) :].T, strict=True):
-            both = np.column_stack([1 - chance, chance])
-            labels = decode(both, ("", flag), courses, self.interval_s) if courses else both.argmax(axis=1)
-            found += episodes_of(labels - 1, [flag], self.interval_s, self.duration_s)
+            is_up = is_present(chance, courses[flag], self.interval_s) if flag in courses else chance > 0.5
+            found += episodes_of(is_up - 1, [flag], self.interval_s, self.duration_s)
         found += [
             Episode("ASYSTOLE", start_s, round(start_s + duration_s, 3))
             for start_s, duration_s in self.pauses
@@ -106,6 +107,17 @@ class Scan:
                 int(start_s / self.interval_s) : int((start_s + duration_s) / self.interval_s) + 1
             ]
             rows[is_noise[rows.argmax(axis=1)]] = ~is_noise
+        noise = evidence[:, is_noise].sum(axis=1)
+        if "VF" in self.flags:
+            # Fibrillation always looks a little like noise.
+            noise *= 1 - self.outputs[:, len(self.classes) + self.flags.index("VF")]
+        around = np.convolve(np.pad(noise, _NEAR, mode="edge"), np.ones(2 * _NEAR + 1), "valid") / (
+            2 * _NEAR + 1
+        )
+        for column, name in enumerate(self.classes):
+            if name in courses:
+                evidence[:, column] *= np.exp(-courses[name].noise_cost * around)
+        evidence /= evidence.sum(axis=1, keepdims=True)
         labels = decode(evidence, self.classes, courses, self.interval_s)
         if {"AF", "SVT"} <= set(self.classes) and self._rule_out_brief_af(labels, evidence):
             labels = decode(evidence, self.classes, courses, self.interval_s)
@@ -128,7 +140,7 @@ class Scan:
                 beats = np.diff(np.searchsorted(self.beats_s, np.array([first, stop]) * self.interval_s))[0]
                 if is_af.all() and 60 * beats / ((stop - first) * self.interval_s) > 100:
                     evidence[first:stop, svt] = evidence[first:stop, [af, svt]].sum(axis=1).clip(max=1)
-                evidence[first:stop, af], was_any = 0, True
+                evidence[first:stop, af], was_any = 1e-12, True
         return was_any
 
 

@@ -26,6 +26,7 @@ from ecgai.studies.rhythm.targets import Truth
 _CHANCES = dict.fromkeys(RHYTHMS, 1.0) | {
     "SINUS": 1.4,
     "AF": 1.3,
+    "VT": 1.5,
     "NOISE": 0.8,
     "BIGEMINY": 0.7,
     "TRIGEMINY": 0.7,

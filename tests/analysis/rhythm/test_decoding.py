@@ -37,6 +37,21 @@ def test_a_doubtful_interval_is_smoothed_away_and_a_sure_run_keeps_its_edges():
     assert "".join(".ASN"[label] for label in decode(probabilities, CLASSES, {}, 1)) == "." * 11 + "SSS....."
 
 
+def test_an_interruption_does_not_pay_for_the_rhythm_that_resumes():
+    probabilities = np.vstack([sure_of("AAAAA"), sure_of("S", 0.7), sure_of("AAAAA")])
+    for interrupts, expected in ((True, "AAAAASAAAAA"), (False, "A" * 11)):
+        courses = {"AF": Course(onset_cost=8), "SVT": Course(onset_cost=0, interrupts=interrupts)}
+        assert "".join(".ASN"[label] for label in decode(probabilities, CLASSES, courses, 1)) == expected
+
+
+def test_a_doubtful_run_is_believed_unless_noise_lies_beside_it():
+    courses, none = {"SVT": Course(onset_cost=0, noise_cost=10, interrupts=True)}, np.zeros(12, bool)
+    for before, is_believed in ((".....", True), ("..NNN", False)):
+        outputs = np.vstack([sure_of(before), sure_of("SS", 0.7), sure_of(".....")])
+        episodes = Scan(CLASSES, [], 1, 12, outputs, none, none, np.arange(12), []).episodes(courses)
+        assert ("SVT" in [episode.rhythm for episode in episodes]) == is_believed
+
+
 @pytest.mark.parametrize(
     ("letters", "rr_s", "expected"),
     [
