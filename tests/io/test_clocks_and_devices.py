@@ -82,6 +82,14 @@ def test_a_clock_may_pass_midnight(form, lead, tmp_path):
     assert read(timed(tmp_path, "Date time", times, lead[:99])).fs == 250
 
 
+def test_cells_past_a_logs_header_are_dropped_unless_they_may_be_part_of_the_sample(lead, tmp_path):
+    path = timed(tmp_path, "ts", np.arange(99) * 4, lead[:99])
+    text = path.read_text()
+    assert_allclose(read(saved(path, text + ",72,830")).signal[:, 0], lead[:99], atol=1e-5)
+    with pytest.raises(ReadError, match="line 101 has 3 values"):
+        read(saved(path, text + "\n396,1,234"))
+
+
 def test_a_count_of_packets_is_no_clock(lead, tmp_path):
     with pytest.raises(ReadError, match="--fs"):
         read(timed(tmp_path, "time", np.arange(1000) // 73, lead))

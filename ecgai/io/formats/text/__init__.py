@@ -174,7 +174,9 @@ def _is_clock(rows: NDArray, column: int, names: list[str]) -> bool:
     if TIME_NAME.match(name):
         return True
     steps = np.diff(rows[~np.isnan(rows[:, column]), column])
-    rises = len(steps) > 0 and bool((steps >= 0).all()) and int(np.count_nonzero(steps)) > len(steps) / 2
+    # A calendar's clock may stand still for a packet of rows; no sample is as large as its count.
+    fewest = 2 if np.nanmin(rows[:, column]) > 1e9 else len(steps) / 2
+    rises = bool((steps >= 0).all()) and int(np.count_nonzero(steps)) > fewest
     return rises and (column == 0 or bool(_INDEX_NAME.fullmatch(name) or stated_seconds(name)))
 
 

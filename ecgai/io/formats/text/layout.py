@@ -22,7 +22,7 @@ CLOCK = re.compile(
 )
 TIME_NAME = re.compile(
     r"(?:(?:elapsed|sensor|phone|device|system|unix|epoch|relative|sample|date)[ _]?)?time|elapsed|zeit|temps"
-    r"|tiempo|sec|(?:milli|micro|nano)s|(?:t|t[ _/]\w+|[mnuµμ]?s|[mnuµμ]sec|min|minutes?|hours?|hrs)$",
+    r"|tiempo|sec|(?:milli|micro|nano)s|(?:ts?|t[ _/]\w+|[mnuµμ]?s|[mnuµμ]sec|min|minutes?|hours?|hrs)$",
     re.IGNORECASE,
 )
 

@@ -113,12 +113,18 @@ class _RowReader:
         if len(cells) > 64 and cells[0] not in _GAPS and not is_sample(cells[0]):
             self.row_names.append(cells.pop(0))
         self.width = self.width or len(cells)
-        if len(cells) < self.width or any(cells[self.width :]):
+        if len(cells) < self.width or (any(cells[self.width :]) and not self._ends_in_remarks(cells)):
             raise ReadError(
                 f"the file is truncated or damaged: line {number} has {len(cells)} values and the first row "
                 f"has {self.width}"
             )
         return [self._value(cell, number, column) for column, cell in enumerate(cells[: self.width], 1)]
+
+    def _ends_in_remarks(self, cells: list[str]) -> bool:
+        """Whether a log of time and ECG has only added cells, and no comma has split its sample."""
+        names = self.layout.names
+        is_log = len(names) == self.width == 2 and TIME_NAME.match(names[0]) and names_an_ecg(names[1])
+        return bool(is_log) and (self.layout.delimiter != "," or "." in cells[1])
 
     def _value(self, cell: str, line: int, column: int) -> float:
         if cell in _GAPS:
