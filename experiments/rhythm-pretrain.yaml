@@ -1,4 +1,4 @@
-# The first stage of both shipped bundles: a network small enough to train on one CPU core.
+# The small network from random weights, as for the first revisions. It trains on one CPU core.
 extends: rhythm
 test_on: []
 model:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ecgai.models.graph import Graph, Input, Tensor, builder, layers, network
-from ecgai.models.resnet_plan import block_plan
+from ecgai.models.resnet_plan import block_plan, trunk_prefix
 
 _SHORTCUT_POOLS = {"max": layers.MaxPooling1D, "average": layers.AveragePooling1D}
 
@@ -23,6 +23,7 @@ def rhythm_resnet(
     dropout: float = 0.2,
     momentum: float = 0.99,
     shortcut_pool: str = "max",
+    trunks: int = 1,
 ) -> Graph:
     """Build the residual network that names the rhythm of every 256 samples.
 
@@ -46,6 +47,8 @@ def rhythm_resnet(
         Momentum of the batch-norm statistics. Short trainings need less than the default.
     shortcut_pool
         How a shortcut is shortened: "max" or "average".
+    trunks
+        How many such networks lie side by side under one softmax layer. Several make an ensemble.
 
     Notes
     -----
@@ -53,25 +56,30 @@ def rhythm_resnet(
     """
     if shortcut_pool not in _SHORTCUT_POOLS:
         raise ValueError(f"shortcut_pool must be max or average, not {shortcut_pool!r}")
-    pool, channels = _SHORTCUT_POOLS[shortcut_pool], width
     signal = Input((None, 1), name="signal")
-    x = _convolution(width, stem_kernel or kernel, stem_stride, "stem_conv")(signal)
-    x = _normalise_and_rectify(x, momentum, "stem")
-    for index, (filters, stride) in enumerate(block_plan(width, blocks, stem_stride, max_width)):
-        name = f"block{index + 1}"
-        shortcut = pool(stride, padding="same", name=f"{name}_pool")(x) if stride > 1 else x
-        if filters > channels:
-            shortcut = layers.PadChannels(filters, name=f"{name}_pad")(shortcut)
-        if index > 0:
-            x = _normalise_and_rectify(x, momentum, f"{name}a")
-        x = _convolution(filters, kernel, stride, f"{name}a_conv")(x)
-        x = _normalise_and_rectify(x, momentum, f"{name}b")
-        if dropout:
-            x = layers.Dropout(dropout, name=f"{name}_dropout")(x)
-        x = _convolution(filters, kernel, 1, f"{name}b_conv")(x)
-        x = layers.Add(name=f"{name}_add")([shortcut, x])
-        channels = filters
-    x = _normalise_and_rectify(x, momentum, "head")
+
+    def trunk(prefix: str) -> Tensor:
+        pool, channels = _SHORTCUT_POOLS[shortcut_pool], width
+        x = _convolution(width, stem_kernel or kernel, stem_stride, f"{prefix}stem_conv")(signal)
+        x = _normalise_and_rectify(x, momentum, f"{prefix}stem")
+        for index, (filters, stride) in enumerate(block_plan(width, blocks, stem_stride, max_width)):
+            name = f"{prefix}block{index + 1}"
+            shortcut = pool(stride, padding="same", name=f"{name}_pool")(x) if stride > 1 else x
+            if filters > channels:
+                shortcut = layers.PadChannels(filters, name=f"{name}_pad")(shortcut)
+            if index > 0:
+                x = _normalise_and_rectify(x, momentum, f"{name}a")
+            x = _convolution(filters, kernel, stride, f"{name}a_conv")(x)
+            x = _normalise_and_rectify(x, momentum, f"{name}b")
+            if dropout:
+                x = layers.Dropout(dropout, name=f"{name}_dropout")(x)
+            x = _convolution(filters, kernel, 1, f"{name}b_conv")(x)
+            x = layers.Add(name=f"{name}_add")([shortcut, x])
+            channels = filters
+        return _normalise_and_rectify(x, momentum, f"{prefix}head")
+
+    features = [trunk(trunk_prefix(index)) for index in range(trunks)]
+    x = layers.Concatenate(name="features")(features) if trunks > 1 else features[0]
     rhythm = layers.Dense(classes, activation="softmax", name="rhythm")(x)
     return network(signal, rhythm, name="rhythm_resnet")
 

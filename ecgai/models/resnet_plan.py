@@ -26,3 +26,8 @@ def block_plan(
         (min(filters, max_width or filters), 2 if index in halving else 1)
         for index, filters in enumerate(widths)
     ]
+
+
+def trunk_prefix(index: int) -> str:
+    """Return what the names of a trunk's layers start with."""
+    return f"trunk{index + 1}_" if index else ""

@@ -50,7 +50,8 @@ def new_card(
         decoding = Postprocessing.model_validate(start.postprocessing).decoding
     experiment = config.model_dump(mode="json")
     # A folder's name is enough, and the rest of its path is private to the machine.
-    experiment["init_from"] = config.init_from and Path(config.init_from).name
+    for key in ("init_from", "join_with"):
+        experiment[key] = experiment[key] and Path(experiment[key]).name
     return Card(
         name=config.name,
         task="rhythm",

@@ -71,6 +71,7 @@ def methods(config: Config, card: Card, epochs: list[int]) -> Iterator[str]:
             f"{config.training.learning_rate:g} at first and batches of {config.training.batch_size}. The "
             "epoch with the lowest validation loss was kept."
             + " Training records without labels were model-labelled by the starting weights." * config.teacher
+            + " The result was joined with earlier weights into an ensemble." * bool(config.join_with)
             + " Each class's log probability was shifted to suit the validation set." * config.fit_offsets
         )
     yield (

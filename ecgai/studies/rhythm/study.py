@@ -20,6 +20,7 @@ from ecgai.progress import Stages, say, stages
 from ecgai.studies.experiment import load_experiment, shipped_experiments
 from ecgai.studies.rhythm.card import Records, new_card
 from ecgai.studies.rhythm.config import Config
+from ecgai.studies.rhythm.ensemble import joined, require_joinable
 from ecgai.studies.rhythm.evaluation import curves, evaluate_intervals, evaluate_votes, fit_offsets
 from ecgai.studies.rhythm.monitoring import evaluate_monitoring
 from ecgai.studies.rhythm.predictions import Scored, prediction_table, score_records
@@ -123,13 +124,19 @@ class _Trainer:
         if start is None:
             preprocessing = with_training_scale(preprocessing, tracks[0])
         card = new_card(config, preprocessing, training, validation, start.card if start else None)
+        partner = load_bundle(config.join_with) if config.join_with else None
+        if partner:
+            require_joinable(card, partner)
         trained, flags = fit(
             config, *tracks, card=card, start=start, data=self.data, checkpoint=self.run.checkpoint(name)
         )
         self.histories.append((trained.history, trained.best_epoch))
         layers = {flag: layer.model_dump() for flag, layer in flags.items()}
         card = card.model_copy(update={"postprocessing": {**card.postprocessing, "flags": layers}})
-        bundle = save_bundle(folder, card, model_arrays(trained.model))
+        arrays = model_arrays(trained.model)
+        if partner:
+            card, arrays = joined(card, arrays, partner)
+        bundle = save_bundle(folder, card, arrays)
         if not config.fit_offsets:
             return bundle
         scored = [one for its in _score(bundle, validation).values() for one in its]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgai.analysis.rhythm.classifier import classify_rhythm
+from ecgai.analysis.rhythm.classifier import RhythmClassifier, classify_rhythm
 from ecgai.analysis.rhythm.inputs import Preprocessing
-from ecgai.bundles.bundle import Card, load_bundle
+from ecgai.bundles.bundle import Card, load_bundle, save_bundle
 from ecgai.cohorts.rhythm_labels import Episode, LabelledRecord
 from ecgai.ecg import ECG
 from ecgai.errors import ConfigError, DataError
@@ -15,6 +15,7 @@ from ecgai.studies.experiment import load_experiment, shipped_experiments
 from ecgai.studies.rhythm.augment import Augmenter
 from ecgai.studies.rhythm.batches import Batcher, TrackSampler
 from ecgai.studies.rhythm.config import Augmentation, Config, Crops
+from ecgai.studies.rhythm.ensemble import joined, require_joinable
 from ecgai.studies.rhythm.sources import Cohort, Track
 from ecgai.studies.run import reproduce
 from ecgai.training.loop import Trained
@@ -118,6 +119,21 @@ def test_a_bundle_is_evaluated_without_training_and_with_a_warning(run, site, tm
     assert not (out / "checkpoints").exists()
     assert pd.read_parquet(out / "predictions.parquet")["record"].nunique() == 20
     assert "figures are too high" in (out / "report.html").read_text()
+
+
+def test_an_ensembles_logits_are_the_mean_of_its_members(tmp_path):
+    first, ecg = tiny_bundle(tmp_path / "first"), ECG(heartbeats(10, 200), 200, ["II"])
+    second = save_bundle(
+        tmp_path / "second", first.card, {name: 0.9 * one for name, one in first.arrays().items()}
+    )
+    require_joinable(first.card, second)
+    both = save_bundle(tmp_path / "both", *joined(first.card, first.arrays(), second))
+    one, other, ensemble = (RhythmClassifier(bundle).probabilities(ecg) for bundle in (first, second, both))
+    mean = np.sqrt(one * other)
+    np.testing.assert_allclose(ensemble, mean / mean.sum(axis=1, keepdims=True), atol=1e-5)
+    data = [{"name": "mitdb", "credit": "", "record_ids": ["100"]}]
+    with pytest.raises(ConfigError, match="has seen records of mitdb"):
+        require_joinable(first.card, tiny_bundle(tmp_path / "seen", training_data=data))
 
 
 def test_folds_score_each_record_once_and_write_no_bundle(run, site, tmp_path):
