@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from multiprocessing import get_context
 
-NAMES = ("cold", "analyze", "rhythm", "profiles", "bootstrap", "feeding", "archive", "holter")
+NAMES = ("cold", "analyze", "rhythm", "profiles", "bootstrap", "feeding", "archive", "holter", "beats")
 
 
 def measure(name: str) -> list[tuple[str, str, str]]:

@@ -5,7 +5,7 @@ init_from: rhythm-broaden
 test_on: [irhythm]
 training:
   learning_rate: 0.0005
-  max_epochs: 6
+  max_epochs: 5
 # The shortest lengths are about three beats, or three groups of beats, of each rhythm. AF needs 30 s in all.
 # The costs were chosen on the validation patients.
 decoding:

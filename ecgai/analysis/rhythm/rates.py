@@ -47,11 +47,13 @@ class Cycles:
         return _bpm(np.mean(self.ends_s - self.starts_s)) if len(self.ends_s) else None
 
     def rate_of(self, episode: Episode) -> float | None:
-        """Return an episode's rate: the mean, or for a run of ectopic beats the median. VF has none."""
+        """Return an episode's mean rate, or a run's median. VF, asystole and a single beat have none."""
         inside = self.between(episode.start_s, episode.end_s)
-        if episode.rhythm in _RUNS and len(inside.ends_s):
-            return _bpm(np.median(inside.ends_s - inside.starts_s))
-        return None if episode.rhythm in ("VF", "ASYSTOLE") else inside.mean_bpm
+        if episode.rhythm in ("VF", "ASYSTOLE") or len(inside.ends_s) < 2:
+            return None
+        return (
+            _bpm(np.median(inside.ends_s - inside.starts_s)) if episode.rhythm in _RUNS else inside.mean_bpm
+        )
 
     def extremes(self) -> tuple[dict[str, float | None], dict[str, float | None]]:
         """Return the min, mean and max rate, and when the windows of the min and the max start."""
