@@ -30,6 +30,9 @@ _AGAIN = "A store cannot be changed: remove the setting, or prepare a new store 
 def recorded(options: TableOptions, data: Path) -> dict[str, Any]:
     """Return the settings as a store keeps them: a file by its content, and a folder by its last name."""
     settings = options.model_dump(mode="json", exclude={"columns", "flags", "numbers"})
+    settings["real_dates"].sort()
+    for none in settings["no_date"].values() if isinstance(options.no_date, dict) else [settings["no_date"]]:
+        none.sort()
     if options.ecgs:
         settings["ecgs"] = beside(data, options.ecgs).resolve().name
     if options.code_lists:

@@ -21,6 +21,7 @@ SINUS_RHYTHMS = ("SR", "SB", "ST", "SA")
 FIBRILLATION_OR_FLUTTER = ("AFIB", "AF")
 _TACHYCARDIAS = ("SVT", "AT", "AVNRT", "AVRT")
 CART_VALUES = {"VentricularRate": "heart_rate_bpm", "QRSDuration": "qrs_ms", "QTInterval": "qt_ms"}
+CART_AXES = {"RAxis": "r_axis_deg", "TAxis": "t_axis_deg"}
 #: The headers use 251166008 and 17366009, which the publisher's table of codes lacks.
 _RHYTHM_OF = {
     "426783006": "SR",
@@ -44,8 +45,8 @@ def chapman_records(folder: Path) -> pd.DataFrame:
 
     The columns are `record`, `patient`, `path`, `age`, `sex`, `codes` (all its SNOMED CT codes, as text),
     `rhythm` (the publisher's acronym, or "" unless the codes agree on one kind) and the values of
-    `CART_VALUES`, which are NaN without the publisher's Diagnostics.xlsx. Each record is its own patient,
-    but for the few signals that are published twice.
+    `CART_VALUES` and `CART_AXES`, which are NaN without the publisher's Diagnostics.xlsx. Each record is its
+    own patient, but for the few signals that are published twice.
     """
     rows, broken = [], []
     for path in sorted(folder.rglob("JS*.hea"), key=lambda path: path.name):
@@ -90,13 +91,14 @@ def _rhythm(codes: Sequence[str]) -> str:
 
 def _cart_values(folder: Path, records: pd.DataFrame) -> pd.DataFrame:
     """Row k of Diagnostics.xlsx is record k. Nothing else links them, so age and sex must bear it out."""
-    values = list(CART_VALUES.values())
+    columns = CART_VALUES | CART_AXES
+    values = list(columns.values())
     path = next(filter(Path.is_file, (folder / "Diagnostics.xlsx", folder / "reference.csv")), None)
     if path is None:
         return pd.DataFrame(index=records.index, columns=values, dtype=float)
     given = read_table(path, ("PatientAge", "Gender", *CART_VALUES))
-    cart = pd.DataFrame({key: given.numbers(column) for column, key in CART_VALUES.items()})
-    cart = cart.assign(
+    cart = pd.DataFrame({key: given.numbers(column) for column, key in columns.items() if column in given})
+    cart = cart.reindex(columns=values).assign(
         age=given.numbers("PatientAge").clip(upper=_OLDEST_IN_HEADERS), sex=given.sex("Gender")
     )
     if "record" in given:

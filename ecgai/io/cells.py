@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -42,6 +43,8 @@ _LOOK_ALIKES = {0x2212: 0x2D, 0xA0: 0x20, 0x202F: 0x20, 0x2009: 0x20} | {
     code + 0xFEE0: code for code in range(0x21, 0x7F)
 }
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4})\b")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][012]\d:\d\d(?::\d\d)?)?", re.ASCII)
+_ZERO_DATE = re.compile(r"0[0\W]*|(?:0?1\W00?|00?\W0?1)\W1900|1900-01-00")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
@@ -179,7 +182,7 @@ def date_orders(cells: Iterable[Any]) -> set[str]:
 
 def is_zero_date(cell: Any) -> bool:
     """Whether this is how MySQL or a spreadsheet shows a date of 0, which no calendar has."""
-    return bool(re.fullmatch(r"0[0\W]*|(?:0?1\W00?|00?\W0?1)\W1900|1900-01-00", as_text(cell)))
+    return bool(_ZERO_DATE.fullmatch(as_text(cell)))
 
 
 def parse_lone_date(cell: Any, order: str | None = None) -> datetime:
@@ -193,6 +196,10 @@ def parse_date(cell: Any, order: str | None) -> datetime:
         return cell.replace(tzinfo=None)
     if isinstance(cell, date):
         return datetime(cell.year, cell.month, cell.day)
+    # A shortcut for what most large tables have.
+    if isinstance(cell, str) and _ISO_DATE.fullmatch(cell):
+        with suppress(ValueError):
+            return datetime.fromisoformat(cell)
     text = _plain(_without_zero_fraction(cell))
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text):
         # Excel, SAS and Stata count from different days.

@@ -135,6 +135,7 @@ class Table:
     ) -> None:
         self.path, self.sheet, self._remarks = path, grid.sheet, remarks
         self.unread: set[int] = set()
+        self._orders: dict[str, set[str]] = {}
         self.columns = tuple(name for name in names if name)
         self._names, self._keys = list(names), [_key(name) for name in names]
         self._rows, self._delimiter = grid.rows, grid.delimiter
@@ -210,7 +211,9 @@ class Table:
 
     def date_orders(self, column: str) -> set[str]:
         """Return the orders of day and month that a column's dates prove."""
-        return cells.date_orders(set(self._cells(column)))
+        if column not in self._orders:
+            self._orders[column] = cells.date_orders(set(self._cells(column)))
+        return self._orders[column]
 
     def dates(
         self, column: str, *, required: bool = False, order: str | None = None, none: Collection[str] = ()
@@ -226,7 +229,9 @@ class Table:
         order, missing = self._date_order or next(iter(orders), order), {text.lower() for text in none}
 
         def parse(cell: Any) -> datetime | None:
-            return None if cells.as_text(cell).lower() in missing else cells.parse_date(cell, order)
+            return (
+                None if missing and cells.as_text(cell).lower() in missing else cells.parse_date(cell, order)
+            )
 
         return self._parse(column, parse, "datetime64[us]", required)
 

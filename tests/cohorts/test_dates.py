@@ -117,3 +117,8 @@ def test_a_patient_seen_long_after_death_is_a_warning(cohort):
 
 def test_one_columns_dates_show_the_order_of_anothers(cohort):
     assert cohort(f"{HEADER}\na,25/01/2020,03/02/2020,").table["follow_up_days"].tolist() == [9]
+
+
+def test_the_living_are_not_dropped_in_silence_for_want_of_a_last_contact(cohort):
+    (warning,) = cohort(f"{HEADER}\n{rows(last='')}").warnings
+    assert "12 of the 12 living patients have no last contact" in warning

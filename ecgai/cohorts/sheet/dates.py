@@ -33,12 +33,12 @@ def read_dates(sheet: Sheet, patients: pd.Series) -> None:
         sheet.remarks.assumptions.append(f"Dates were read with the {first} first, as some of them show.")
     for key in keys:
         name, none = sheet.names[key], sheet.options.no_dates_in(key)
-        texts = sheet.given.text(name)
-        zero = texts[sheet.given.where_cells(name, cells.is_zero_date)]
-        zeros[key] = zero[~zero.isin(none)]
-        dates = sheet.given.dates(name, order=order, none=[*none, *zero.unique()])
+        is_zero = sheet.given.where_cells(name, cells.is_zero_date)
+        texts = sheet.given.text(name) if none or is_zero.any() else pd.Series("", is_zero.index)
+        zeros[key] = texts[is_zero & ~texts.isin(none)]
+        dates = sheet.given.dates(name, order=order, none=[*none, *zeros[key].unique()])
         is_none = dates.dt.normalize().isin(_as_days(none, sheet.options.date_order or order))
-        if count := int((is_none | texts.str.lower().isin([text.lower() for text in none])).sum()):
+        if none and (count := int((is_none | texts.str.lower().isin(list(map(str.lower, none)))).sum())):
             sheet.remarks.notes.append(f"In {counted(count, 'row')}, {key} is a value that means none.")
         sheet.dates[key] = dates.mask(is_none)
     suspects = {key: _suspects(key, sheet, patients) for key in keys}
@@ -176,10 +176,10 @@ def _refuse(
         return
     name, listed = ("no_date", everywhere) if everywhere else (f"no_date.{key}", texts)
     listed = list(dict.fromkeys([*sheet.options.no_dates_in(key), *listed]))
-    real = [*map(str, sheet.options.real_dates), *texts]
+    real = [*map(str, sheet.options.real_dates), *(text for text in texts if not cells.is_zero_date(text))]
+    if_true = f"; and if it is true, add {setting('real_dates', ','.join(real))}" if real else ""
     sheet.refuse(
         f"{' and '.join(said)}. If that is a placeholder that means none, add "
-        f"{setting(name, ','.join(listed))}. If it is a slip, correct it; and if it is true, add "
-        f"{setting('real_dates', ','.join(real))}",
+        f"{setting(name, ','.join(listed))}. If it is a slip, correct it{if_true}",
         key,
     )

@@ -93,6 +93,13 @@ def _add_from_dates(table: pd.DataFrame, sheet: Sheet) -> None:
         is_later = death > pd.Timestamp(closed)
         death, seen = death.mask(is_later), seen.mask(is_later, pd.Timestamp(closed))
     add_follow_up(table, death, seen)
+    living = patients[death.isna()].nunique()
+    if 10 * (lost := patients[death.isna() & seen.isna()].nunique()) > living:
+        sheet.remarks.warnings.append(
+            f"{lost:,} of the {living:,} living patients have no last contact, so they are left out of a "
+            "study of death while the dead are kept, which overstates mortality. If they were followed until "
+            f"a known day, add {setting('censor_date', 'YYYY-MM-DD')}."
+        )
 
 
 def _check_the_living(table: pd.DataFrame, sheet: Sheet, is_both: pd.Series, is_dated: pd.Series) -> None:

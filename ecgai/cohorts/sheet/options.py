@@ -38,7 +38,7 @@ class TableOptions(Settings):
     #: The folder of the ECG files, if it is not the table's.
     ecgs: str | None = None
     #: How far the time in a file may be from the time in the table, for the two to be linked.
-    link_minutes: NonNegativeFloat = 10
+    link_minutes: NonNegativeFloat = 10.0
     #: The day on which follow-up closed. A patient with no last contact is followed until then.
     censor_date: date | None = None
     #: Dates or words that mean "none", in all columns of dates or in each by its name.

@@ -13,12 +13,13 @@ from ecgai.ecg import OLDEST
 from ecgai.io import cells
 from ecgai.io.remarks import counted
 
+_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _NO_BIRTH_DATE = pd.Timestamp("1901-01-01")
 
 
 def loose_id(patient: str) -> str:
     """Return what is left of an id after all that spreadsheets and typists change."""
-    return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"\s", "", patient.casefold()))
+    return _LEADING_ZEROS.sub("", "".join(patient.casefold().split()))
 
 
 def check_ids(sheet: Sheet, patients: pd.Series) -> None:
