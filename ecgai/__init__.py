@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from ecgai.analysis.everything import analyze
     from ecgai.analysis.own_weights.saving import save_weights
     from ecgai.analysis.profile.features import profile
+    from ecgai.analysis.profile.table import profiles
+    from ecgai.analysis.profile.transformer import ProfileTransformer
     from ecgai.analysis.refiner import HMMRefiner
     from ecgai.analysis.rhythm.classifier import classify_rhythm
     from ecgai.analysis.scores.score import Score
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "ECG": "ecg",
     "HMMRefiner": "analysis.refiner",
+    "ProfileTransformer": "analysis.profile.transformer",
     "Score": "analysis.scores.score",
     "Weights": "bundles.loaded",
     "analyze": "analysis.everything",
@@ -40,6 +43,7 @@ _HOMES = {
     "load_weights": "analysis.weights",
     "open_recording": "io",
     "profile": "analysis.profile.features",
+    "profiles": "analysis.profile.table",
     "read": "io",
     "reproduce": "studies.results",
     "reverse_electrodes": "signal.quality.electrodes",
@@ -53,6 +57,7 @@ __all__ = [
     "EcgaiError",
     "EcgaiWarning",
     "HMMRefiner",
+    "ProfileTransformer",
     "Score",
     "Weights",
     "__version__",
@@ -64,6 +69,7 @@ __all__ = [
     "models",
     "open_recording",
     "profile",
+    "profiles",
     "read",
     "reproduce",
     "reverse_electrodes",
