@@ -12,4 +12,5 @@ inception:
   pool: 2
   max_norm: 10
   momentum: 0.9
+finishing: null
 training: {max_epochs: 14}

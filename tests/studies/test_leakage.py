@@ -45,7 +45,12 @@ SETTINGS = {
         "split={folds: 0, test: 0.3, validation: 0.35}",
         "deployment.dates_are_shifted=true",
     ],
-    "statements-five-branch": [f"five_branch={FIVE_BRANCH}", "dense_units=[4]", "bootstraps=100"],
+    "statements-five-branch": [
+        f"five_branch={FIVE_BRANCH}",
+        "dense_units=[4]",
+        "finishing=null",
+        "bootstraps=100",
+    ],
 }
 PATIENTS, PARTS = 70, ("train", "validation", "test")
 
