@@ -4,7 +4,6 @@ NeuroKit2 has its best case: the lead is already in memory, and peaks come from 
 no table. The files are PTB-XL's if ECGAI_DATA holds it, and simulated otherwise. Start-up is left out.
 """
 
-import os
 import tempfile
 import time
 import warnings
@@ -16,20 +15,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import ecgai
+from benchmarks.commands import find_or_write_files
 from ecgai.analysis.profile.features import profile_each
-from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 from ecgai.workers import default_jobs, ordered_map
 
 FS, FILES, CHUNK, ROUNDS = 500, 64, 16, 24
 WARM_CHUNKS_PER_JOB, TIMED_CHUNKS_PER_JOB = 6, 40
-
-
-def find_or_write_files(scratch: Path) -> tuple[str, list[Path]]:
-    root = os.environ.get("ECGAI_DATA")
-    if root and len(real := sorted(Path(root).glob("ptbxl/records500/*/*.hea"))) >= FILES:
-        return "PTB-XL", real[:FILES]
-    write_cohort(simulate_cohort(FILES), scratch / "cohort")
-    return "simulated", sorted(scratch.glob("cohort/ecgs/*.hea"))[:FILES]
 
 
 def profile_files(paths: list[Path]) -> None:
@@ -65,7 +56,7 @@ def every_core_per_second(chunks: list[list[Path]], jobs: int) -> float:
 def measure() -> list[tuple[str, str, str]]:
     jobs = default_jobs()
     with tempfile.TemporaryDirectory() as scratch:
-        data, paths = find_or_write_files(Path(scratch))
+        data, paths = find_or_write_files(Path(scratch), FILES)
         leads = [ecgai.read(path).lead("II").astype(float) for path in paths]
         chunks = [(paths[at : at + CHUNK], leads[at : at + CHUNK]) for at in range(0, FILES, CHUNK)]
         profile_files(paths)
@@ -87,7 +78,7 @@ def measure() -> list[tuple[str, str, str]]:
         (
             f"{work}: one core each",
             f"{np.median(ours / theirs):.2f}× ({np.median(ours):.0f} and {np.median(theirs):.0f} a second)",
-            "1.0×",
+            "1.2×",
         ),
         (
             f"{work}: ecgai on every core ({jobs}), NeuroKit2 as it runs, on one",

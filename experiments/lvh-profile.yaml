@@ -1,4 +1,4 @@
-# The shipped weights lvh-profile: PTB-XL's LVH statement, on every ECG whatever its rhythm.
+# The shipped weights lvh-profile@1: PTB-XL's LVH statement, on every ECG whatever its rhythm.
 # The model's settings were compared on the development half of the patients, and the other half is reported.
 extends: profiles
 dataset: ptbxl

@@ -15,7 +15,6 @@ from ecgai.bundles.bundle import (
     TrainingData,
     load_bundle,
     save_bundle,
-    shipped_bundles,
 )
 from ecgai.cohorts.cohort import Origin
 from ecgai.studies.profiles.config import Config, Target
@@ -33,13 +32,13 @@ def save_model(
     rows, segmenter = results.scored.dropna(subset="label"), load_bundle(config.segmenter)
     simulated = f"SIMULATED: {origin.simulated}." if origin.simulated else ""
     does = f"A score of {target.title}" if target.is_disease else f"An estimate of {target.title}"
-    where = config.segmenter if config.segmenter in shipped_bundles() else str(segmenter.folder.resolve())
     data = TrainingData(
         name=origin.name,
         credit=origin.credit,
         records=len(rows),
         note=simulated,
         record_ids=rows["record"].tolist() if origin.credit else [],
+        patient_ids=sorted(set(rows["patient"]), key=lambda one: (len(one), one)) if origin.credit else [],
     )
     card = Card(
         name=config.name,
@@ -47,7 +46,7 @@ def save_model(
         description=f"{simulated} {does}, from boosted trees on the 12-lead profile.".strip(),
         architecture=Architecture(name=BOOSTED_TREES, arguments=model.design.model_dump()),
         preprocessing=Profiling(
-            segmenter=where, segmenter_sha256=segmenter.card.sha256[WEIGHTS]
+            segmenter=segmenter.reference, segmenter_sha256=segmenter.card.sha256[WEIGHTS]
         ).model_dump(),
         postprocessing=Output(unit=None if target.is_disease else target.unit).model_dump(),
         outputs=[target.title],
