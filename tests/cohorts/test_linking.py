@@ -10,6 +10,8 @@ from ecgai.cohorts.prepare import prepare
 from ecgai.cohorts.sheet import linking
 from ecgai.datasets.adapters import open_cohort
 from ecgai.errors import DataError
+from ecgai.studies.experiment import load_experiment
+from ecgai.studies.profiles.sources import open_source
 from tests.cohorts.exports import write_export
 from tests.io.builders import NAME
 
@@ -123,3 +125,9 @@ def test_a_time_of_day_may_have_its_own_column_and_a_doubtful_date_is_asked_abou
     with pytest.raises(DataError, match=r"If it is Date, add --set cohort\.columns\.ecg_date=Date"):
         linked(text)
     assert numbers(linked(text, columns={"ecg_date": "Date"}).table) == [3, 2]
+
+
+def test_the_profile_study_takes_the_same_sheet_whatever_its_other_outcomes(folder):
+    (folder / "sheet.csv").write_text("MRN,Gender,DOD,Amyloid\n0017,F,2099-12-31,yes\n0099,F,,no")
+    source = open_source(load_experiment("profiles", ["target.column=Amyloid"]), folder)
+    assert source.cohort.table["_label"].tolist() == [1, 1, 0]
