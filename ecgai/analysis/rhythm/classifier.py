@@ -132,7 +132,7 @@ class RhythmClassifier(Weights):
         beats_s = scan.beats_outside(fibrillation)
         unreadable = [
             *(e for e in episodes if e.rhythm in NOISE_CLASSES),
-            *scan.without_signal,
+            *scan.unreadable,
             *fibrillation,
         ]
         warnings = (
@@ -171,7 +171,10 @@ class RhythmClassifier(Weights):
         if dead_s := min(scan.is_dead.sum() * self.interval_s, scan.duration_s):
             yield f"lead {lead} is flat or missing for {dead_s:.0f} s, which {fate}"
         if generated_s := min(scan.is_generated.sum() * self.interval_s, scan.duration_s):
-            yield f"lead {lead} holds calibration pulses or a test wave for {generated_s:.0f} s, which {fate}"
+            yield (
+                f"lead {lead} holds calibration pulses, a test wave or hum for {generated_s:.0f} s, which "
+                f"{fate}"
+            )
         beats_s = np.append(scan.beats_s, scan.duration_s)
         if (gaps_s := np.diff(beats_s)).max(initial=0) > LONGEST_PAUSE_S:
             yield (

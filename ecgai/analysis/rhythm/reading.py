@@ -23,7 +23,7 @@ _NEAR = 5
 
 @dataclass(frozen=True)
 class Scan:
-    """All that is kept of a pass over a lead: about 3 MB a day.
+    """All that is kept of a pass over a lead: about 5 MB a day.
 
     `outputs` has a row per interval, and a column for each of `classes` and then of `flags`.
     """
@@ -69,8 +69,12 @@ class Scan:
         return self.outputs[:, : len(self.classes)]
 
     @property
-    def without_signal(self) -> list[Episode]:
-        return episodes_of(_and_beside(self.is_dead) - 1, ["no signal"], self.interval_s, self.duration_s)
+    def unreadable(self) -> list[Episode]:
+        """Where beats may have been missed or made up, however briefly."""
+        is_noisy = self.probabilities[:, np.isin(self.classes, NOISE_CLASSES)].sum(axis=1) > 0.5
+        return episodes_of(
+            (is_noisy | _and_beside(self.is_dead)) - 1, ["unreadable"], self.interval_s, self.duration_s
+        )
 
     def beats_outside(self, episodes: Iterable[Episode]) -> NDArray[np.float64]:
         is_outside = np.ones(len(self.beats_s), bool)

@@ -26,9 +26,13 @@ def _has_two_levels(raw: NDArray) -> bool:
     margin = 0.15 * (high - low)
     at_low, below_high = np.searchsorted(ordered, [low + margin, high - margin])
     between, rarer = below_high - at_low, min(at_low, len(ordered) - below_high)
-    middle = (low + high) / 2
-    rises = np.count_nonzero((raw[:-1] < middle) & (raw[1:] >= middle))
-    return bool(high > low and rises >= 2 and between < min(0.5 * rarer, 0.1 * len(ordered)))
+    if not (high > low and between < min(0.5 * rarer, 0.1 * len(ordered))):
+        return False
+    # An amplifier that hits its limit now and then has two levels too, but the ECG between is readable.
+    rises = np.flatnonzero((raw[:-1] < (low + high) / 2) & (raw[1:] >= (low + high) / 2))
+    return len(rises) >= 3 and bool(
+        np.diff(rises, prepend=0, append=len(raw)).max() < 2 * np.median(np.diff(rises))
+    )
 
 
 def _is_one_tone(signal: NDArray, fs: float) -> bool:

@@ -105,3 +105,9 @@ def test_a_sine_that_wavers_as_flutter_does_is_left_to_the_network(reader):
     times = np.arange(2000) / 200
     flutter = (1 + 0.08 * np.sin(1.5 * times)) * np.sin(2 * np.pi * 4.2 * times)
     assert classify_rhythm(ECG(flutter, 200, ["II"]), reader).label == "SINUS"
+
+
+def test_an_ecg_that_hits_the_amplifiers_limit_now_and_then_is_no_test_wave(reader):
+    signal = 0.5 * heartbeats(30, 200)
+    signal[[*range(200, 300), *range(500, 600), *range(900, 1000)]] = -8
+    assert classify_rhythm(ECG(signal, 200, ["II"]), reader).label == "SINUS"
