@@ -87,7 +87,9 @@ def roc_curves(curves: Mapping[str, tuple[NDArray, NDArray, tuple[float, float]]
 def survival_curves(groups: Mapping[str, Mapping[str, SurvivalCurve]], label: str) -> Figure:
     """Draw a panel per group, with each curve's 95% band, and the numbers at risk beneath."""
     longest = max(curve.durations[-1] for curves in groups.values() for curve in curves.values()) or 1
-    times = np.array([time for time in MaxNLocator(5).tick_values(0, longest) if 0 <= time <= longest])
+    times = np.array(
+        [time for time in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, longest) if 0 <= time <= longest]
+    )
     figure, axes = panels(2, len(groups), (1.3 + 3 * len(groups), 4), sharex=True)
     axes[0].get_gridspec().set_height_ratios([5, 1])  # type: ignore[union-attr]
     names = list(dict.fromkeys(name for curves in groups.values() for name in curves))

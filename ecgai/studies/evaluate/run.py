@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgai.analysis.weights import load_weights
 from ecgai.cohorts.cohort import Origin
 from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
@@ -120,7 +121,10 @@ def score_cohort(
             f"({target.title}). An evaluation needs patients with it and without it"
         )
     warnings = [*store.warnings, *target.warnings]
-    warnings += [doubt for bundle in bundles for doubt in doubts(store.origin.name, bundle)]
+    warnings += [doubt for bundle in bundles for doubt in doubts(selection.table, store.origin.name, bundle)]
+    if source.is_stored:
+        scorers = (load_weights(bundle.reference) for bundle in bundles)
+        warnings += [f"{doubt}." for one in scorers if (doubt := getattr(one, "doubt_about_stores", None))]
     if (lost := int(unscored.sum())) > 0.05 * len(selection.table):
         warnings.append(f"{lost:,} ECGs were left out because {models[0].name} has no score for them.")
     if cases["patient"].str.startswith("row ").all():

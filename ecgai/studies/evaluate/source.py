@@ -12,12 +12,14 @@ import pandas as pd
 from ecgai.cohorts.cohort import MISSING_FILE, Cohort, Row, reject
 from ecgai.cohorts.cohort_table import COLUMNS
 from ecgai.cohorts.prepare import prepare, without_signals
+from ecgai.cohorts.reports import ReportRules
+from ecgai.cohorts.settings_record import stated
 from ecgai.cohorts.store import Store, is_store
 from ecgai.cohorts.summary import say_summary
 from ecgai.datasets.adapters import checked_store, open_cohort, table_in
 from ecgai.datasets.download import locate
 from ecgai.ecg import ECG
-from ecgai.errors import DataError
+from ecgai.errors import ConfigError, DataError
 from ecgai.io.tables import Table, read_table
 from ecgai.studies.evaluate import open_sets
 from ecgai.studies.evaluate.config import Config
@@ -33,6 +35,7 @@ class Source:
     store: Store
     rows: pd.DataFrame
     read: Callable[[Row], ECG]
+    is_stored: bool = False
 
 
 def find_data(data: str | Path) -> Path:
@@ -49,7 +52,7 @@ def open_source(path: Path, config: Config, models: list[Model], jobs: int | Non
         if config.folds:
             table = table[open_sets.in_folds(table, config.folds, path.name)]
         say_summary(whole)
-        return Source(replace(store, table=table), store.table, whole.read)
+        return Source(replace(store, table=table), store.table, whole.read, is_stored=True)
     cohort = _cohort(path, config, models, needs_files=bool(bundles))
     table = cohort.table.copy()
     # Before the files are read, since nearly all of an open set may have been trained on.
@@ -68,8 +71,15 @@ def open_source(path: Path, config: Config, models: list[Model], jobs: int | Non
 
 
 def _cohort(path: Path, config: Config, models: list[Model], needs_files: bool) -> Cohort:
-    if path.is_dir() and (cohort := open_sets.labelled_set(path)):
-        return cohort
+    if path.is_dir() and not any(path.glob("cohort.*")) and (cohort := open_sets.labelled_set(path)):
+        idle = [
+            f"cohort.{key}" for key in stated(config.cohort) if key not in ("flags", "sinus_rhythm_alone")
+        ]
+        if idle:
+            raise ConfigError(
+                f"{idle[0]}: this setting is for a table, and has no effect on {cohort.origin.name}"
+            )
+        return replace(cohort, reports=ReportRules(sinus_alone=config.cohort.sinus_rhythm_alone))
     cohort = open_cohort(path, config.cohort, files=needs_files)
     if (file := table_in(path)) is None:
         table = open_sets.with_statements(cohort.table)

@@ -123,6 +123,11 @@ def _column(name: str, config: Config, models: list[Model], table: pd.DataFrame,
     is_yes_no = name == "sex" or pd.api.types.is_bool_dtype(table[column])
     if not (is_yes_no or pd.api.types.is_numeric_dtype(table[column])):
         raise DataError(f"{cohort}: the outcome {name!r} is neither yes/no nor a number")
+    if not is_yes_no and table[column].nunique() == 2:
+        codes = " and ".join(f"{code:g}" for code in sorted(table[column].dropna().unique()))
+        raise DataError(
+            f"{cohort}: the outcome {name!r} is coded {codes}. Write it as 1 for yes and 0 for no"
+        )
     title = config.outcome.name or _TITLES.get(name, name)
     outputs = {model.name: {title: _output(model, name, config)} for model in models}
     for model in models:
@@ -171,6 +176,9 @@ def _outputs(config: Config, models: list[Model], table: pd.DataFrame, cohort: s
         name for name in config.outputs or models[0].outputs if all(name in one.outputs for one in models)
     ]
     truths = {name: column for name in shared if (column := find_column(table, name))}
+    for name, column in truths.items():
+        if not (models[0].about(name).unit or column == "sex" or pd.api.types.is_bool_dtype(table[column])):
+            raise DataError(f"{cohort}: the output {name} is a score, so its column must hold yes or no")
     lacking = [name for name in config.outputs if name not in truths]
     if lacking or not any(pd.api.types.is_bool_dtype(table[column]) for column in truths.values()):
         raise DataError(

@@ -33,17 +33,22 @@ def trained_on(table: pd.DataFrame, cohort: str, bundles: Iterable[Bundle]) -> R
         if (learnt := _learnt_in_run(bundle)) is not None:
             if "digest" in table and "digest" in learnt:
                 is_seen |= table["digest"].isin(learnt["digest"])
-            if _is_trained_on(bundle, cohort) or _shares_signals(table, learnt):
+            if _shares_signals(table, learnt):
                 is_known |= table["patient"].isin(learnt["patient"])
     return {SAME_ECG: is_seen, SAME_PATIENT: is_known | table["patient"].isin(table["patient"][is_seen])}
 
 
-def doubts(cohort: str, bundle: Bundle) -> list[str]:
-    """Warn if the weights learnt from a cohort of this name, and nothing says from which of its ECGs."""
-    is_unlisted = any(
-        _key(data.name) == _key(cohort) and not data.record_ids for data in bundle.card.training_data
-    )
-    if not is_unlisted or _learnt_in_run(bundle) is not None:
+def doubts(kept: pd.DataFrame, cohort: str, bundle: Bundle) -> list[str]:
+    """Warn if the weights may have learnt from the patients `kept`, and nothing settles it."""
+    if (learnt := _learnt_in_run(bundle)) is not None:
+        if not (shared := kept["patient"][kept["patient"].isin(learnt["patient"])].nunique()):
+            return []
+        return [
+            f"{shared:,} patients have the id of one that {bundle.name} was trained on. They were kept, as "
+            "the two cohorts share no ECG. If they are the same people, the figures are too good: take "
+            "them out of the table."
+        ]
+    if not any(_key(data.name) == _key(cohort) and not data.record_ids for data in bundle.card.training_data):
         return []
     return [
         f"{bundle.name} was trained on a cohort named {cohort} too, and its card does not list the records. "
@@ -54,10 +59,6 @@ def doubts(cohort: str, bundle: Bundle) -> list[str]:
 
 def _key(name: str) -> str:
     return re.sub(r"\W", "", name).lower()
-
-
-def _is_trained_on(bundle: Bundle, cohort: str) -> bool:
-    return any(_key(data.name) == _key(cohort) for data in bundle.card.training_data)
 
 
 def _shares_signals(table: pd.DataFrame, learnt: pd.DataFrame) -> bool:

@@ -30,6 +30,11 @@ if TYPE_CHECKING:
 #: What should hold, what was found, and whether it holds.
 Check = tuple[str, str, bool]
 _CLOSE_TO_BEST = 0.05
+_OUT_OF_FOLD = {
+    "M0": "the paper's name for the main fit. Here it is a cross-validation, in which each patient is "
+    "scored by models that were fitted to the others.",
+    "test set": "here all the patients, each scored by models that did not learn from them.",
+}
 _VERSIONS = {"score": "The score as it is", "recalibrated": "Recalibrated"}
 
 
@@ -61,6 +66,8 @@ def opening(title: str, doi: str, name: str, account: Account, main: Split) -> R
     """Start a report with its warnings and its summary. `name` is the experiment's."""
     source = f"Experiment {name} on {account.origin.name}. Method of Raghunath et al. 2020, doi:{doi}."
     report = narrative.start_report(title, source, account)
+    if is_cross_validated(main):
+        report.define(_OUT_OF_FOLD)
     kind = "cross-validated patients" if is_cross_validated(main) else "test patients"
     caution = "the models learnt from other patients of the same cohort, so they may do worse elsewhere"
     report.summary(narrative.summary(account, account.selection.table.loc[main.test], kind, [caution]))

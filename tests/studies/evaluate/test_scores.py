@@ -141,6 +141,7 @@ def test_a_score_that_points_the_wrong_way_is_warned_of(tmp_path):
         ({"scores": "word", "outcome": "sick"}, DataError, "row 2, column word"),
         ({"scores": "risk"}, DataError, "--outcome COLUMN"),
         ({"scores": "risk", "outcome": "af"}, DataError, "af_date"),
+        ({"scores": "risk", "outcome": "status"}, DataError, "coded 1 and 2"),
         ({"scores": "risk", "outcome": "well"}, DataError, "0 of its 2 patients"),
         ({"scores": "risk", "outcome": "sick", "horizon_days": 30}, ConfigError, "--horizon is for"),
         ({"scores": "risk", "robustness": True}, ConfigError, "needs --weights"),
@@ -150,6 +151,7 @@ def test_a_score_that_points_the_wrong_way_is_warned_of(tmp_path):
 )
 def test_mistakes_are_named_and_leave_nothing(tmp_path, given, error, cause):
     table = pd.DataFrame({"patient": [1, 2], "risk": [0.1, 0.2], "word": "high", "sick": [0, 1], "well": 0})
+    table["status"] = [1, 2]
     with pytest.raises(error, match=cause):
         ecgai.evaluate(written(tmp_path, table), out=tmp_path / "out", **given)
     assert not (tmp_path / "out").exists()

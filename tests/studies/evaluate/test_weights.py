@@ -92,6 +92,11 @@ def test_a_store_gives_the_tables_result_and_a_run_knows_whom_it_learnt_from(coh
     assert sum(first["trained_on"].values()) == sum(second["trained_on"].values()) == 5
     assert first["auc"] == pytest.approx(second["auc"])
 
+    store.table[["patient"]].assign(digest="", split="train").to_parquet(tmp_path / "run" / "split.parquet")
+    namesakes = judged(store.folder, weights=[str(tmp_path / "run")])
+    assert namesakes["n"] == len(table)
+    assert "share no ECG" in namesakes["warnings"][-1]
+
     (tmp_path / "run" / "split.parquet").unlink()
     assert (
         "does not list the records" in judged(store.folder, weights=[str(tmp_path / "run")])["warnings"][-1]
@@ -135,6 +140,22 @@ def test_several_outputs(cohort, tmp_path, without_figures):
     assert judged(path, weights=[str(weights)], outcome={"column": "ONE"})["auc"] == pytest.approx(areas[1])
     with pytest.raises(ConfigError, match="Choose the one to judge against death"):
         judged(path, weights=[str(weights)], outcome={"event": "death"})
+
+
+def test_an_imported_network(cohort, tmp_path):
+    from ecgai.models.backend import keras
+
+    path, table, ecgs = cohort
+    steps = [keras.Input((1000, 2)), keras.layers.GlobalMaxPooling1D(), keras.layers.Dense(1, "sigmoid")]
+    preprocessing = {"fs": 250, "leads": "II,V2", "scaling": "none"}
+    mine = ecgai.save_weights(
+        keras.Sequential(steps), tmp_path / "mine", preprocessing=preprocessing, outputs=["x"]
+    )
+    metrics = judged(path, weights=[mine.bundle.reference], scores=["age"], outcome={"column": "sick"})
+    assert metrics["auc"] == pytest.approx(
+        roc_auc_score(table["sick"], [one.score for one in mine.predict(ecgs)])
+    )
+    assert (metrics["main_model"], metrics["threshold_from"]) == (mine.name, "these patients")
 
 
 def test_the_segmenter_beside_the_cart(cohort, tmp_path, without_figures):
