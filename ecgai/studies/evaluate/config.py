@@ -40,6 +40,8 @@ class Config(Settings):
     cohort: TableOptions = TableOptions()
     #: Of PTB-XL's ten folds, those to use.
     folds: list[PositiveInt] = []
+    #: What every signal is multiplied by before it is scored.
+    gain: float = Field(default=1.0, gt=0, allow_inf_nan=False)
     min_age: NonNegativeFloat = 0
     bootstraps: int = Field(default=1000, ge=100)
     redraws: int = Field(default=50, ge=2)

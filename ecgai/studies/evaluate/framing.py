@@ -56,6 +56,8 @@ def closing(report: Report, run: Evaluated, account: Account, statistics: str) -
         report, account, [f"Evaluated\n{len(cases):,} patients{events}"], "One ECG of each was drawn."
     )
     models = " ".join(_described(model, run) for model in run.models)
+    if run.config.gain != 1:
+        models += f" Every signal was first multiplied by {run.config.gain:g}."
     limitations = [*account.metrics["notes"], *narrative.limitations(account, cases), *_provenance(run)]
     for model in run.models:
         limits = model.bundle.card.limits if model.bundle else []

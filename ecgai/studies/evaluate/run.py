@@ -108,7 +108,7 @@ def score_cohort(
     for model in models:
         if model.column:
             given_scores(source, model)
-    values = score_models(source, _select(store, target, reasons).at_risk.index, models, target, jobs)
+    values = score_models(source, _select(store, target, reasons).at_risk.index, models, target, config, jobs)
     values = {name: found.where(np.isfinite(found)) for name, found in values.items()}
     unscored = values[models[0].name].isna().all(axis=1).reindex(store.table.index, fill_value=False)
     selection = _select(store, target, reasons | {_UNSCORED: unscored})

@@ -17,6 +17,7 @@ from ecgai.ecg import ECG
 from ecgai.errors import DataError, EcgaiError, SignalError, or_error
 from ecgai.progress import say, track
 from ecgai.studies.evaluate.conditions import AS_RECORDED, changed
+from ecgai.studies.evaluate.config import Config
 from ecgai.studies.evaluate.models import Model
 from ecgai.studies.evaluate.source import Source
 from ecgai.studies.evaluate.target import Target, find_column
@@ -38,13 +39,14 @@ class _Job:
     outputs: dict[str, dict[str, str]]
     conditions: Sequence[str]
     seed: int
+    gain: float
 
 
 def score_models(
-    source: Source, rows: pd.Index, models: list[Model], target: Target, jobs: int | None
+    source: Source, rows: pd.Index, models: list[Model], target: Target, config: Config, jobs: int | None
 ) -> Values:
     """Return every model's values on the ECGs as they were recorded."""
-    found = score_changed(source, rows, models, target, [AS_RECORDED], 0, jobs)[AS_RECORDED]
+    found = score_changed(source, rows, models, target, [AS_RECORDED], config, jobs)[AS_RECORDED]
     values = {}
     for model in models:
         names = list(target.outputs[model.name])
@@ -73,13 +75,13 @@ def score_changed(
     models: list[Model],
     target: Target,
     conditions: Sequence[str],
-    seed: int,
+    config: Config,
     jobs: int | None,
 ) -> dict[str, Values]:
     """Return the weights' values under each condition. Each ECG is read once."""
     if not (weights := {model.name: model.bundle.reference for model in models if model.bundle}):
         return {condition: {} for condition in conditions}
-    job = _Job(source.read, weights, target.outputs, conditions, seed)
+    job = _Job(source.read, weights, target.outputs, conditions, config.seed, config.gain)
     starts = range(0, len(rows), _ROWS_PER_TASK)
     tasks = (source.rows.loc[rows[start : start + _ROWS_PER_TASK]] for start in starts)
     with closing(ordered_map(partial(_score_rows, job), tasks, jobs)) as outputs:
@@ -97,7 +99,7 @@ def score_changed(
 
 def _score_rows(job: _Job, table: pd.DataFrame) -> dict[tuple[str, str], list[dict[str, Any]]]:
     rows = table.to_dict("records")
-    recorded, found = [or_error(partial(_read, job.read), row) for row in rows], {}
+    recorded, found = [or_error(partial(_read, job), row) for row in rows], {}
     for condition in job.conditions:
         ecgs: list[ECG | SignalError | None] = list(recorded)
         if condition != AS_RECORDED:
@@ -114,9 +116,12 @@ def _score_rows(job: _Job, table: pd.DataFrame) -> dict[tuple[str, str], list[di
     return found
 
 
-def _read(read: Callable[[Row], ECG], row: Row) -> ECG:
+def _read(job: _Job, row: Row) -> ECG:
     """As in a study, the table's age and sex outrank the file's."""
-    return read(row).replace(**{key: row[key] for key in ("age", "sex") if pd.notna(row[key])})
+    ecg = job.read(row)
+    return ecg.replace(
+        signal=ecg.signal * job.gain, **{key: row[key] for key in ("age", "sex") if pd.notna(row[key])}
+    )
 
 
 def _values(result: Any, outputs: dict[str, str], row: Row) -> dict[str, Any]:

@@ -132,7 +132,7 @@ def judge_models(
     changed = {}
     if config.robustness:
         plan.begin(_CHANGING)
-        changed = score_changed(source, run.cases.index, models, target, list(CONDITIONS), config.seed, jobs)
+        changed = score_changed(source, run.cases.index, models, target, list(CONDITIONS), config, jobs)
     plan.begin(_JUDGING)
     judge = _JUDGES[target.kind](run)
     if changed:

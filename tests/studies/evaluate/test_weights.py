@@ -63,6 +63,16 @@ def test_the_scores_are_those_of_predict_under_each_condition(cohort, tmp_path, 
     assert rows["Arm electrodes exchanged"]["auc_change"] == pytest.approx(expected - metrics["auc"])
 
 
+def test_a_gain_is_applied_and_said(cohort, tmp_path, without_figures):
+    path, _, ecgs = cohort
+    found = ecgai.evaluate(
+        path, weights=WEIGHTS, outcome="sick", out=tmp_path, settings=QUICK | {"gain": 0.5}
+    )
+    (halved,) = ecgai.load_weights(WEIGHTS).predict([ecgs[0].replace(signal=ecgs[0].signal / 2)])
+    assert found.predictions["score"][0] == pytest.approx(halved.score, abs=1e-6)
+    assert "multiplied by 0.5" in found.report.read_text()
+
+
 def test_a_condition_that_holds_already_changes_nothing_and_padding_stays_out(cohort):
     ecg = cohort[2][0]
     assert changed(ecg.replace(fs=100), "Sampled at 100 Hz", [0]) is None
