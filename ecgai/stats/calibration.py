@@ -70,7 +70,8 @@ def smooth_calibration(
     knots = np.unique(np.quantile(logits, [0.05, 0.35, 0.65, 0.95] if is_large else [0.1, 0.5, 0.9]))
     if (fit := _logistic(truth, _spline(logits, knots), counts)) is None:
         return pd.DataFrame(columns=["predicted", "observed", "low", "high"], dtype=float)
-    grid = np.linspace(*np.quantile(logits, [0.01, 0.99]), 100)
+    lowest, highest = np.quantile(logits, [0.01, 0.99])
+    grid = np.linspace(lowest, highest, 100)
     basis, (terms, covariance) = _spline(grid, knots), fit
     line, reach = basis @ terms, Z_95 * np.sqrt(np.einsum("ij,jk,ik->i", basis, covariance, basis).clip(0))
     columns = {"predicted": grid, "observed": line, "low": line - reach, "high": line + reach}

@@ -108,7 +108,8 @@ def _score_rows(job: _Job, table: pd.DataFrame) -> dict[tuple[str, str], list[di
                 or_error(changed, ecg, condition, seed) for ecg, seed in zip(recorded, seeds, strict=True)
             ]
         for name, weights in job.weights.items():
-            results = iter(load_weights(weights).predict_each([ecg for ecg in ecgs if isinstance(ecg, ECG)]))
+            model: Any = load_weights(weights)
+            results = iter(model.predict_each([ecg for ecg in ecgs if isinstance(ecg, ECG)]))
             found[condition, name] = [
                 _values(next(results) if isinstance(ecg, ECG) else ecg, job.outputs[name], row)
                 for ecg, row in zip(ecgs, rows, strict=True)

@@ -171,7 +171,7 @@ def _mean_of(run: Evaluated, rows: pd.Index) -> dict[str, float]:
 def _row(run: Evaluated, model: str, name: str, result: Bootstrap) -> dict[str, Any]:
     scores = run.scores(name).loc[run.cases.index].dropna()
     truth = run.truth(name)[scores.index].dropna() == 1
-    row = {"model": model, "output": name, "title": run.main.about(name).title or name}
+    row: dict[str, Any] = {"model": model, "output": name, "title": run.main.about(name).title or name}
     row |= {"n": len(truth), "events": int(truth.sum())} | _figures(result, model)
     if min(truth.sum(), (~truth).sum()) < FEWEST:
         row |= {f"{metric}_{end}": float("nan") for metric in METRICS for end in ("low", "high")}

@@ -157,7 +157,7 @@ def test_an_imported_network(cohort, tmp_path):
 
     path, table, ecgs = cohort
     steps = [keras.Input((1000, 2)), keras.layers.GlobalMaxPooling1D(), keras.layers.Dense(1, "sigmoid")]
-    preprocessing = {"fs": 250, "leads": "II,V2", "scaling": "none"}
+    preprocessing = {"fs": 250, "leads": "II,V2", "scaling": "none", "gain": 1}
     mine = ecgai.save_weights(
         keras.Sequential(steps), tmp_path / "mine", preprocessing=preprocessing, outputs=["x"]
     )
