@@ -1,5 +1,7 @@
 """The checks of quality, on a simulated heart whose electrodes can be moved, and on real ECGs."""
 
+import json
+
 import numpy as np
 import pydicom.examples
 import pytest
@@ -13,7 +15,7 @@ from ecgai.signal.quality.check import check_quality
 from ecgai.signal.quality.electrodes import REVERSALS, reverse_electrodes
 from ecgai.signal.quality.gain import amplitude_mv, cohort_gain_warning
 from ecgai.signal.resample import resample
-from tests.synthetic import simulate
+from tests.synthetic import simulate, write_wfdb
 
 #: The limb on which the cables RA, LA, LL and RL lie.
 PLACES = {
@@ -191,3 +193,16 @@ def test_the_gain_warning_reaches_results():
 def test_a_few_ecgs_prove_less_than_many():
     assert cohort_gain_warning([1.9] * 5 + [None, np.nan] * 50) is None
     assert "1.8 times" in cohort_gain_warning([1.9] * 50)
+
+
+def test_the_command_gives_each_files_verdict(ecg, ecgai_cli, tmp_path):
+    for name, one in {
+        "a": ecg,
+        "b": reverse_electrodes(ecg),
+        "c": ecg.replace(signal=0 * ecg.signal),
+    }.items():
+        write_wfdb(tmp_path / "in", name, one)
+    status, out, _ = ecgai_cli("quality", tmp_path / "in", "--json")
+    found = [(one["usable"], one["reversal"]) for one in map(json.loads, out.splitlines())]
+    assert (status, found) == (0, [(True, None), (True, "RA-LA"), (False, None)])
+    assert "they look exchanged (RA-LA)" in ecgai_cli("quality", tmp_path / "in" / "b.hea")[1]
