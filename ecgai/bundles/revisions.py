@@ -6,6 +6,7 @@ import re
 from functools import cache
 from pathlib import Path
 
+from ecgai.errors import ConfigError
 from ecgai.files import shipped
 
 _REVISION = re.compile(r"(?P<name>[^@]+)@(?P<number>[1-9]\d*)")
@@ -27,6 +28,11 @@ def shipped_revision(name: str | Path) -> str | None:
     if name in _revisions_by_name():
         return _revisions_by_name()[str(name)][-1]
     return str(name) if name in shipped_revisions() else None
+
+
+def require_not_shipped(folder: Path) -> None:
+    if folder.resolve().is_relative_to(shipped("weights").resolve()):
+        raise ConfigError(f"{folder}: shipped weights never change; choose another folder")
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ecgai.cli.options import with_option_groups
+from ecgai.cli.options import Overwrite, with_option_groups
 from ecgai.errors import ConfigError
 from ecgai.progress import say
 
@@ -66,6 +66,7 @@ def import_weights(
     choices: Annotated[
         list[str] | None, _of_weights_only("An argument of the architecture.", "--set", metavar="KEY=VALUE")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Turn a Keras file of an ECG network into a bundle. Nothing in the file is run."""
     from ecgai.analysis.own_weights.importing import import_checkpoint
@@ -79,6 +80,7 @@ def import_weights(
         arguments=dict(map(_argument, choices or ())),
         like=like,
         logits=logits,
+        overwrite=overwrite,
         **asdict(preparation),
     )
     for strip in bundle.card.preprocessing.get("inputs", ()):

@@ -249,3 +249,27 @@ def test_an_archive_that_is_no_model_is_refused(tmp_path):
         archive.writestr("notes.txt", "")
     with pytest.raises(BundleError, match=r"notes\.keras: damaged, or not a Keras model"):
         read_network(tmp_path / "notes.keras")
+
+
+def test_an_import_replaces_an_earlier_one_and_other_weights_only_on_request(tmp_path):
+    path, out = saved(small(), tmp_path / "model.keras"), tmp_path / "out"
+    save_bundle(out, load_bundle("segmenter@1").card, {})
+    with pytest.raises(ConfigError, match="--overwrite"):
+        import_checkpoint(path, out, ["a"], leads="I,II", **IN_MILLIVOLTS)
+    import_checkpoint(path, out, ["a"], leads="I,II", overwrite=True, **IN_MILLIVOLTS)
+    assert import_checkpoint(path, out, ["b"], leads="I,II", **IN_MILLIVOLTS).card.outputs == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("hidden", "like", "cause"),
+    [
+        (lambda: layers.Dense(4), "segmenter", "must take any length and any number of leads"),
+        (lambda: layers.Reshape((4, 256)), "rhythm-12", "cannot take this input"),
+        (lambda: layers.MaxPooling1D(128), "rhythm-12", "a row for every 256 samples"),
+    ],
+)
+def test_a_network_that_cannot_do_its_task_is_refused(hidden, like, cause, tmp_path):
+    classes = len(load_bundle(like).card.outputs)
+    model = keras.Sequential([keras.Input((1024, 1)), hidden(), layers.Dense(classes, "softmax")])
+    with pytest.raises(BundleError, match=cause):
+        import_checkpoint(saved(model, tmp_path / "model.keras"), tmp_path / "out", like=like)

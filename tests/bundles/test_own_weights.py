@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import ecgai
-from ecgai.analysis.own_weights.saving import save_weights
+from ecgai import save_weights
 from ecgai.bundles.bundle import Architecture, load_bundle
 from ecgai.cohorts.prepare import prepare
 from ecgai.datasets.adapters import open_cohort

@@ -48,6 +48,11 @@ def card_fields(
     fields |= _outputs(task, network, like, outputs, spell)
     if network.architecture.name == LAYERS and task != "score":
         graph = _of_any_length(graph, any_leads=task == "segmentation")
+        try:
+            Translated(graph, network.arrays)
+        except BundleError as error:
+            sizes = "any length and any number of leads" if task == "segmentation" else "any length"
+            raise BundleError(f"a {task} network must take {sizes}, and with that, {error}") from error
         return fields | {"architecture": as_architecture(graph)}
     return fields | {"architecture": network.architecture}
 

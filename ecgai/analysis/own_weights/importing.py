@@ -8,14 +8,17 @@ from typing import Any
 
 from ecgai.analysis.own_weights.cards import Outputs, card_fields
 from ecgai.analysis.own_weights.fit import require_fit
-from ecgai.bundles.bundle import Bundle, Card, load_bundle, save_bundle
+from ecgai.bundles.bundle import CARD, Bundle, Card, load_bundle, save_bundle
 from ecgai.bundles.importing.networks import Network, as_architecture, read_network
+from ecgai.bundles.revisions import require_not_shipped
 from ecgai.bundles.runtime.translation import Translated
 from ecgai.errors import BundleError, ConfigError
 from ecgai.files import sha256
 from ecgai.models import __all__ as builders
 from ecgai.models.graph import Layer
+from ecgai.replacing import holding, require_replaceable_in
 
+_MARK = "Imported from a Keras"
 _LIMITS = [
     "Its training data and accuracy are unknown to ecgai.",
     "It depends on gain and polarity: records must be like those that it was trained on.",
@@ -32,6 +35,7 @@ def import_checkpoint(
     arguments: Mapping[str, Any] | None = None,
     like: str | None = None,
     logits: str | None = None,
+    overwrite: bool = False,
     **preprocessing: Any,
 ) -> Bundle:
     """Write the network in `checkpoint` as a bundle at `out`. The keywords are the command's options.
@@ -47,6 +51,10 @@ def import_checkpoint(
         raise ConfigError(f"--architecture must be one of {', '.join(builders)}, not {architecture}")
     preprocessing = {key: value for key, value in preprocessing.items() if value is not None}
     parent = load_bundle(like) if like else None
+    require_not_shipped(out)
+    require_replaceable_in(
+        out, {CARD: holding(_MARK.encode())}, inputs=[parent.folder] if parent else [], overwrite=overwrite
+    )
     arguments = dict(arguments or {})
     if architecture in ("mortality_cnn", "af_inception") and "fs" not in arguments:
         rate = preprocessing.get("fs") or (parent and parent.card.preprocessing.get("fs"))
@@ -70,7 +78,7 @@ def import_checkpoint(
     fields["postprocessing"] = {
         key: value for key, value in fields["postprocessing"].items() if key != "simulated_classes"
     }
-    description = f"Imported from a Keras file with SHA-256 {sha256(checkpoint)}"
+    description = f"{_MARK} file with SHA-256 {sha256(checkpoint)}"
     card = Card(name=out.resolve().name, description=description, limits=_LIMITS, **fields)
     return save_bundle(out, card, network.arrays, require_fit)
 

@@ -14,8 +14,8 @@ from ecgai.analysis.weights import load_weights
 from ecgai.bundles.bundle import Bundle, Card, load_bundle, save_bundle
 from ecgai.bundles.importing.networks import Network, network_of
 from ecgai.bundles.loaded import Weights
-from ecgai.errors import BundleError, ConfigError
-from ecgai.files import shipped
+from ecgai.bundles.revisions import require_not_shipped
+from ecgai.errors import BundleError
 from ecgai.models.graph import Graph
 from ecgai.settings import describe
 
@@ -69,8 +69,7 @@ def save_weights(
 
     folder = Path(folder)
     parent = like.bundle if isinstance(like, Weights) else like and load_bundle(like)
-    if folder.resolve().is_relative_to(shipped("weights").resolve()):
-        raise ConfigError(f"{folder}: shipped weights never change; choose another folder")
+    require_not_shipped(folder)
     try:
         parts = network_of(network)
         if parent and parent.is_network:

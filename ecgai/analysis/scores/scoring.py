@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -21,7 +21,7 @@ from ecgai.bundles.loaded import Weights, some
 from ecgai.ecg import ECG, OLDEST
 from ecgai.errors import BundleError, ReadError, SignalError, or_error
 from ecgai.io import Recording
-from ecgai.signal.layout import FS, SECONDS, recorded_samples, ten_seconds
+from ecgai.signal.layout import SECONDS
 from ecgai.signal.plausibility import plausibility_warnings
 from ecgai.signal.quality.check import check_quality
 
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from ecgai.analysis.scores.saliency import Saliency
     from ecgai.cohorts.store import Store
 
-__all__ = ["Failure", "Inputs", "NetworkScorer", "Score", "Scorer", "compiled", "rests_on_simulation"]
+__all__ = ["Failure", "Inputs", "NetworkScorer", "Score", "Scorer", "rests_on_simulation"]
 
 Inputs = Mapping[str, NDArray]
 Failure = SignalError | ReadError
@@ -110,8 +110,8 @@ class Scorer(Weights):
 
 class _Prepared(NamedTuple):
     inputs: Inputs
-    warnings: list[str]
-    age: float | None
+    doubts: list[str]
+    ecg: ECG
 
 
 class NetworkScorer(Scorer):
@@ -196,7 +196,7 @@ class NetworkScorer(Scorer):
         usable = [one.inputs for one in prepared if isinstance(one, _Prepared)]
         values = iter(self._values(_stacked(usable)).tolist() if usable else ())
         return [
-            self._score(next(values), one.warnings, one.age) if isinstance(one, _Prepared) else one
+            self._score(next(values), self._warnings(one), one.ecg.age) if isinstance(one, _Prepared) else one
             for one in prepared
         ]
 
@@ -212,33 +212,30 @@ class NetworkScorer(Scorer):
 
     def _prepare(self, source: ECG | Recording) -> _Prepared:
         steps = self.preprocessing
-        seconds = steps.seconds if isinstance(steps, Strips) else SECONDS
-        ecg = source if isinstance(source, ECG) else source.read(0, round((seconds + _SPARE_S) * source.fs))
+        ecg = (
+            source
+            if isinstance(source, ECG)
+            else source.read(0, round((steps.seconds + _SPARE_S) * source.fs))
+        )
         try:
-            if isinstance(steps, Strips):
-                inputs, recorded_s, remedy = steps(ecg), ecg.duration_s, "it was padded with zeros"
-            else:
-                page = ten_seconds(ecg)
-                inputs, recorded_s = (
-                    steps(page[None], [ecg.age or 0], [ecg.sex or ""]),
-                    recorded_samples(page) / FS,
-                )
-                remedy = "the slots overlap and the long leads repeat"
+            inputs, doubts = steps.of_ecg(ecg)
             if steps.age_sex and not (ecg.sex and ecg.age is not None and 0 <= ecg.age <= OLDEST):
-                advice = (
-                    "; the run's bundle-traces folder has weights that do not" if self.card.experiment else ""
+                advice = "; the run's bundle-traces folder has weights that do not" * bool(
+                    self.card.experiment
                 )
                 raise SignalError(f"these weights need age and sex, which the record does not state{advice}")
         except SignalError as error:
             raise SignalError.about(ecg.source, str(error)) from None
+        if not doubts and source.duration_s > steps.seconds + 1:
+            doubts = [f"only the first {steps.seconds:g} s of {source.duration_s:.0f} s were scored"]
+        return _Prepared(inputs, doubts, ecg)
+
+    def _warnings(self, prepared: _Prepared) -> list[str]:
+        ecg = prepared.ecg
         # A record made from an array has not been through a reader's checks.
-        warnings = [*ecg.warnings, *(plausibility_warnings(ecg) if ecg.format is None else ())]
-        warnings += check_quality(excerpt(ecg, 0, seconds)).warnings
-        if recorded_s < min(seconds, SECONDS) - 0.05:
-            warnings.append(f"the signal lasts {recorded_s:.1f} s, so {remedy}")
-        elif source.duration_s > seconds + 1:
-            warnings.append(f"only the first {seconds:g} s of {source.duration_s:.0f} s were scored")
-        return _Prepared(inputs, warnings, ecg.age)
+        checked = plausibility_warnings(ecg) if ecg.format is None else ()
+        quality = check_quality(excerpt(ecg, 0, self.preprocessing.seconds))
+        return [*ecg.warnings, *checked, *quality.warnings, *prepared.doubts]
 
 
 def _stacked(each: list[Inputs]) -> dict[str, NDArray]:
@@ -248,14 +245,3 @@ def _stacked(each: list[Inputs]) -> dict[str, NDArray]:
 def rests_on_simulation(card: Card) -> bool:
     """Weights that were fitted to a real cohort and tested on it do not, whatever else they learnt from."""
     return card.simulated and bool(card.held_out.get("simulated", True))
-
-
-def compiled(model: keras.Model) -> Callable[[Inputs], NDArray]:
-    """Return a function from a batch of any size to its scores, traced once."""
-    from ecgai.models.backend import tf
-
-    signature = {name: tf.TensorSpec(tensor.shape) for name, tensor in model.input.items()}
-    forward = tf.function(
-        lambda inputs: model(inputs, training=False), input_signature=[signature], autograph=False
-    )
-    return lambda inputs: forward(dict(inputs)).numpy()[:, 0]

@@ -12,6 +12,7 @@ from pydantic import Field, FiniteFloat, PositiveInt, field_validator, model_val
 from ecgai.ecg import ECG, canonical_lead
 from ecgai.errors import SignalError
 from ecgai.settings import Settings
+from ecgai.signal.layout import SECONDS
 from ecgai.signal.leads import LIMB_LEADS, lead_matrix
 from ecgai.signal.resample import fill_gaps, resample
 
@@ -82,13 +83,15 @@ class Strips(Settings):
         signals = {strip.name: strip.shape for strip in self.inputs}
         return {**signals, **({self.age_sex.name: (2,)} if self.age_sex else {})}
 
-    def __call__(self, ecg: ECG) -> dict[str, NDArray[np.float32]]:
-        """Return the inputs for a batch of this one ECG."""
+    def of_ecg(self, ecg: ECG) -> tuple[dict[str, NDArray[np.float32]], list[str]]:
+        """Return the inputs for a batch of this one ECG, and any doubt about its length."""
         inputs = {strip.name: self._cut(ecg, strip) for strip in self.inputs}
         if (coding := self.age_sex) and ecg.age is not None:
             sex = coding.male if ecg.sex == "M" else 1 - coding.male
             inputs[coding.name] = np.array([[(ecg.age - coding.age_mean) / coding.age_sd, sex]], np.float32)
-        return inputs
+        # A network for 10 s often takes a little more, such as 4,096 samples at 400 Hz.
+        is_short = ecg.duration_s < min(self.seconds, SECONDS) - _SLACK_S
+        return inputs, [f"the signal lasts {ecg.duration_s:.1f} s, so it was padded with zeros"] * is_short
 
     def _cut(self, ecg: ECG, strip: Strip) -> NDArray[np.float32]:
         # A second more lets the resampling filter settle.

@@ -9,8 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
+from ecgai.ecg import ECG
 from ecgai.settings import Settings
-from ecgai.signal.layout import BRANCHES, FS, Branch, recorded_samples, with_lead_i_to_five_seconds
+from ecgai.signal.layout import (
+    BRANCHES,
+    FS,
+    SECONDS,
+    Branch,
+    recorded_samples,
+    ten_seconds,
+    with_lead_i_to_five_seconds,
+)
 
 _TYPICAL_AGE, _AGE_SPREAD = 60, 20
 _SEX_CODES, _UNKNOWN_SEX = {"M": 1.0, "F": 0.0}, 0.5
@@ -35,6 +44,18 @@ class Traces(Sampling):
         """Of each input, for one ECG."""
         signals = {one.name: (round(one.seconds * self.fs), len(one.leads)) for one in self.branches}
         return {**signals, **({"age_sex": (2,)} if self.age_sex else {})}
+
+    @property
+    def seconds(self) -> float:
+        """How much of a record is read."""
+        return SECONDS
+
+    def of_ecg(self, ecg: ECG) -> tuple[dict[str, NDArray[np.float32]], list[str]]:
+        """Return the inputs for a batch of this one ECG, and any doubt about its length."""
+        page = ten_seconds(ecg)
+        seconds = recorded_samples(page) / FS
+        short = f"the signal lasts {seconds:.1f} s, so the slots overlap and the long leads repeat"
+        return self(page[None], [ecg.age or 0], [ecg.sex or ""]), [short] if seconds < SECONDS - 0.05 else []
 
     def __call__(
         self, pages: NDArray, ages: ArrayLike, sexes: ArrayLike, slide: np.random.Generator | None = None

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -22,6 +23,7 @@ Given = ArrayLike | Mapping[str, Any] | Sequence[NDArray]
 #: A pass over about this many input values stays in a CPU's cache.
 _VALUES_PER_PASS = 48_000
 _KEPT_SESSIONS = 16
+_ERRORS = onnxruntime.capi.onnxruntime_pybind11_state
 
 
 class Runtime:
@@ -65,7 +67,8 @@ class Runtime:
         session = self._session(tuple(dict.fromkeys(layers)), shapes)
 
         def run(rows: slice) -> list[NDArray[np.float32]]:
-            return session.run(layers, {name: _laid_out(array[rows]) for name, array in inputs.items()})
+            with self._refusals():
+                return session.run(layers, {name: _laid_out(array[rows]) for name, array in inputs.items()})
 
         records = len(inputs[self._graph.inputs[0]])
         passes = min(round(sum(array.size for array in inputs.values()) / _VALUES_PER_PASS), records)
@@ -100,7 +103,23 @@ class Runtime:
                 raise BundleError(f"the card's outputs do not match the network's ({named} and {columns})")
         except BundleError as error:
             raise BundleError(f"{self._bundle.folder}: {error}") from error
-        return open_session(translated.model(outputs))
+        with self._refusals():
+            return open_session(translated.model(outputs))
+
+    @contextmanager
+    def _refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except (
+            _ERRORS.Fail,
+            _ERRORS.InvalidArgument,
+            _ERRORS.InvalidGraph,
+            _ERRORS.RuntimeException,
+        ) as error:
+            cause = " ".join(str(error).split())
+            raise BundleError(
+                f"{self._bundle.folder}: the network cannot take this input ({cause})"
+            ) from error
 
 
 def open_session(model: bytes) -> Any:
@@ -109,8 +128,8 @@ def open_session(model: bytes) -> Any:
     options.intra_op_num_threads = 1
     # It would keep a plan for every length of record, and is no faster.
     options.enable_mem_pattern = False
-    # Errors only: it would list the weights that a session for features leaves unused.
-    options.log_severity_level = 3
+    # It would print the errors that it raises, and the weights that a session for features leaves unused.
+    options.log_severity_level = 4
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
 
