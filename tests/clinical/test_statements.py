@@ -1,4 +1,4 @@
-"""The lines of report_lines.tsv are model-labelled, and written in the style of the carts."""
+"""The lines of the .tsv files here are model-labelled, and written in the style of the carts."""
 
 import csv
 import random
@@ -99,11 +99,30 @@ def test_report_lines(report, expected):
     assert find_patterns([report]) == set(expected.split()) - {"-"}
 
 
+def misread(path):
+    """A line is wrong if it lacks a pattern that it must have, or has one that it must not."""
+    wrong = []
+    for report, *labels in rows_of(path):
+        found, (wanted, unwanted) = find_patterns([report]), [*labels, ""][:2]
+        if not (set(wanted.split()) <= found and found.isdisjoint(unwanted.split())):
+            wrong.append(report)
+    return wrong
+
+
 def test_the_lines_that_the_first_release_was_tried_on(real_data):
-    for report, wanted, unwanted in rows_of(real_data("cases") / "statements.tsv"):
-        found = find_patterns([report])
-        assert set(wanted.split()) <= found, report
-        assert found.isdisjoint(unwanted.split()), report
+    assert misread(real_data("cases") / "statements.tsv") == []
+
+
+def test_lines_by_another_writer():
+    assert misread(Path(__file__).with_name("more_lines.tsv")) == []
+
+
+def test_unseen_lines():
+    """The source of the figure in docs/statements.md. To keep them unseen, never mend a rule from these."""
+    path = Path(__file__).with_name("unseen_lines.tsv")
+    wrong = len(misread(path))
+    assert len(rows_of(path)) == 200
+    assert wrong <= 10
 
 
 def test_case_spacing_and_the_order_of_lines_change_nothing():

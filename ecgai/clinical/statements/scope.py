@@ -22,7 +22,7 @@ _ABOUT_THE_PATIENT = re.compile(
 _DENIES_NEXT = re.compile(
     r"\b(?:no(?! longer)|not|without|neither|absence of|absent|negative for|free of"
     r"|doubt|rather than|mimic\w+"
-    r"|simulat\w+)\b"
+    r"|simulat\w+|disagree with)\b"
 )
 _ENDS_NEXT = re.compile(
     r"\b(?:no longer|resolved|resolution of|replac(?:ed|es|ing)(?! (?:by|with))"
@@ -37,7 +37,8 @@ _ENDS_NEXT = re.compile(
 _EARLIER = re.compile(r"\b(?:previous|prior) $")
 _DENIES_LAST = re.compile(
     r"\b(?:no longer|resolved|absent|ruled out|excluded|unlikely|disappeared|terminated|gone|subsided|ceased"
-    r"|replaced (?:by|with)|(?:converted|reverted|cardioverted|changed|given way) (?:back )?to"
+    r"|replaced (?:by|with)|(?:converted|reverted|cardioverted|changed|given way|progressed) (?:back )?to"
+    r"|(?:is|was|are) (?:incorrect|wrong|erroneous|spurious|an error)"
     r"|not (?:\w+ )?(?:present|seen|evident|found|met|noted|identified|detected"
     r"|observed|apparent|appreciated)"
     r"|(?:on|in) (?:the )?(?:previous|prior|last|earlier) ecg|(?:was|were) (?:\w+ )?previously|by history"
@@ -50,7 +51,7 @@ _NEW_CLAUSE = re.compile(
 _LINKS_DENIAL = re.compile(r"\b(?:n?or|suggest\w*|consistent|diagnostic|indicat\w+|of|for)\b")
 _LINKS_PAST = re.compile(r"\b(?:and|or|with)\b|^ \( $")
 _TURN = re.compile(
-    r"\b(?:but|however|now|although|new|there|to|present|persists?|remains?|is|are|has|have)\b"
+    r"\b(?:but|however|now|although|new|develop\w+|appearance|onset|there|to|present|persists?|remains?|is|are|has|have)\b"
 )
 _LONGEST_GAP = 7
 

@@ -111,7 +111,7 @@ _PATTERN_RULES = {
     "left_axis": ("Left axis deviation", _axis("left")),
     "prolonged_qt": (
         "Prolonged QT",
-        r"(?:prolonged|long|prolongation of(?: the)?) (?:corrected )?qt[cu]?"
+        r"(?:prolonged|long|prolongation of(?: the)?) (?:corrected |p ?r (?:interval )?and )?qt[cu]?"
         r"|qtc? (?:(?:interval|is|remains|borderline|\w+ly) )*(?:prolong\w+|long\b)",
     ),
     "low_voltage": (
@@ -127,7 +127,8 @@ _PATTERN_RULES = {
     ),
     "acute_mi": (
         "Acute MI",
-        rf"n?stemi|st (?:segment )?elevation (?:myocardial )?{_INFARCT}|{_ACUTE}{_INFARCT}"
+        rf"n?stemi|ami(?= .*(?:elevation|injury|acute))"
+        rf"|st (?:segment )?elevation (?:myocardial )?{_INFARCT}|{_ACUTE}{_INFARCT}"
         rf"|{_INFARCT} (?:[,(] )?(?:(?:\w+ly|possible|probable|may be|age|recent or) )*"
         rf"(?!{_ACUTE}(?:{_INFARCT}|ischemi|pericarditis))acute",
     ),
@@ -168,6 +169,7 @@ _TREND = r"(?:increased|decreased|lengthened|shortened|shifted(?: \w+)?|changed|
 
 #: Read first, and hidden from the later rules, which would take them for a pattern or a denial.
 LOOK_ALIKES = [
+    (OTHER, r"pseudo ?(?:infarct\w*|[lr]bbb|ischemi\w+)"),
     (OTHER, r"(?:wandering|junctional|ectopic|shifting|migrating) (?:atrial )?pacemaker"),
     (
         OTHER,
