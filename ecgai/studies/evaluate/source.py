@@ -118,13 +118,11 @@ def _further_columns(
 
 
 def _yes_no_or_numbers(given: Table, name: str) -> pd.Series:
-    try:
-        return given.booleans(name)
-    except DataError as not_yes_no:
+    complaints = []
+    for parse in (given.booleans, given.numbers, given.died):
         try:
-            return given.numbers(name)
-        except DataError:
-            # Whichever reading fits most of the column is the one whose complaint helps.
-            if given.text(name).nunique() <= 5:
-                raise not_yes_no from None
-            raise
+            return parse(name)
+        except DataError as error:
+            complaints.append(error)
+    # A column of a few different values was meant as yes or no.
+    raise complaints[0 if given.text(name).nunique() <= 5 else 1]

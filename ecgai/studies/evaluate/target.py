@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import pandas as pd
@@ -16,8 +16,14 @@ from ecgai.studies.evaluate.models import Model
 from ecgai.studies.evaluate.open_sets import PATTERN_OF_CODE
 from ecgai.studies.outcomes.config import Outcome
 
+_EVENT_NAMES = ("event", "death", "died")
 #: Columns that are taken for the outcome when nothing else says what it is.
-USUAL_NAMES = ("outcome", "label", "event", "death", "died")
+USUAL_NAMES = ("outcome", "label", *_EVENT_NAMES)
+_NO_TIME = (
+    "The table has no column that ecgai knows as follow-up, so the event was taken as yes or no, whenever "
+    "it came. If patients were followed for different times, name the columns with --set "
+    "cohort.columns.follow_up_days=NAME and --set cohort.columns.died=NAME."
+)
 _EVENTS: dict[Event, type[Outcome]] = {"death": Outcome, "af": Onset}
 _TITLES = {ON_THE_TRACING: "AF or flutter on the tracing", "abnormal": "an abnormal ECG", "sex": "male sex"}
 
@@ -79,7 +85,8 @@ def choose_target(config: Config, models: list[Model], table: pd.DataFrame, coho
         return _event("af", config, models, table, cohort)
     for name in USUAL_NAMES:
         if find_column(table, name):
-            return _column(name, config, models, table, cohort)
+            found = _column(name, config, models, table, cohort)
+            return replace(found, warnings=[*found.warnings, _NO_TIME]) if name in _EVENT_NAMES else found
     raise DataError(
         f"{cohort}: it is not clear what the outcome is. Name a yes/no column or a number with --outcome "
         f"COLUMN. For death within a year, the table needs {Outcome.given_by}; for new AF, {Onset.given_by}"
@@ -137,9 +144,9 @@ def _column(name: str, config: Config, models: list[Model], table: pd.DataFrame,
                 f"number {name}. Give a yes/no column as --outcome"
             )
     warnings = []
-    if column == "died" and _has(table, "death"):
+    if _has(table, "death") and table[column].equals(table["died"]):
         warnings.append(
-            "The column died ignores how long each patient was followed. --outcome death does not."
+            f"The column {name} ignores how long each patient was followed. --outcome death does not."
         )
     return Target("yes/no" if is_yes_no else "number", title, {title: column}, outputs, warnings=warnings)
 

@@ -125,6 +125,14 @@ def test_a_number_and_a_given_threshold(tmp_path):
     assert (point["true_positive"], point["false_positive"], metrics["calibration"]) == (1, 3, [])
 
 
+def test_an_event_without_its_time_is_warned_of(tmp_path):
+    table = followed_patients(60)[["patient", "risk", "died", "follow_up_days"]]
+    path = written(tmp_path, table.set_axis(["patient", "risk", "event", "t"], axis=1))
+    assert "followed for different times" in judged(path, scores=["risk"])["warnings"][0]
+    path = written(tmp_path, table.assign(Fate=np.where(table["died"], "Deceased", "Alive")))
+    assert "ignores how long" in judged(path, scores=["risk"], outcome={"column": "Fate"})["warnings"][0]
+
+
 def test_a_score_that_points_the_wrong_way_is_warned_of(tmp_path):
     table = pd.DataFrame({"patient": range(40), "score": range(40), "outcome": np.arange(40) < 15})
     assert (
