@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -83,7 +84,8 @@ class AnalysisFolder:
         (self.draft / RESULTS).replace(self.out / RESULTS)
         for waiting, page in pages:
             (self.out / PAGES).mkdir(exist_ok=True)
-            (self.draft / waiting).replace(self.out / page)
+            # The pages' folder may be a link to another drive.
+            shutil.move(self.draft / waiting, self.out / page)
         for name in self._names[1:]:
             (self.draft / name).replace(self.out / name)
         for name in self._tables:

@@ -74,7 +74,7 @@ class Workers:
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take dataclasses, each field of which becomes an argument or option of its own."""
     own = _parameters(command)
-    groups = {one.name: one.annotation for one in own if is_dataclass(one.annotation)}
+    groups: dict[str, Any] = {one.name: one.annotation for one in own if is_dataclass(one.annotation)}
     members = {name: _parameters(group) for name, group in groups.items()}
     flat = [member for one in own for member in members.get(one.name, [one])]
 

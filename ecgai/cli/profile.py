@@ -93,7 +93,7 @@ def write_profiles(results: Iterable[Result], out: Path, with_ids: bool) -> None
         for result in results
         if "_profile" in result
     )
-    with table_in_parts(out) as append:
+    with table_in_parts(out, plain=True) as append:
         while True:
             rows = list(islice(measured, _ROWS_AT_ONCE))
             values = np.reshape([features for _, features in rows], (-1, len(FEATURES))).round(6)

@@ -59,7 +59,7 @@ class Rows:
             name: _column_type(self._kinds[name]) for name in (*FIRST, *own, *_LAST) if name in self._kinds
         }
         remaining = iter(self)
-        with table_in_parts(out) as append:
+        with table_in_parts(out, plain=True) as append:
             for _ in range(0, max(self.count, 1), _ROWS_AT_ONCE):
                 rows = list(islice(remaining, _ROWS_AT_ONCE))
                 for row in rows:

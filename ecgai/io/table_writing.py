@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,10 +47,13 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def table_in_parts(path: Path) -> Iterator[Append]:
-    """Yield a function that adds rows to a table too large to hold. The file appears when the block ends."""
+def table_in_parts(path: Path, plain: bool = False) -> Iterator[Append]:
+    """Yield a function that adds rows to a table too large to hold. The file appears when the block ends.
+
+    A `plain` Parquet file does not record pandas' dtypes, so its text reads back as ordinary objects.
+    """
     require_table_name(path)
-    writer = {".parquet": _parquet, ".xlsx": _excel}.get(path.suffix.lower(), _text)
+    writer = {".parquet": partial(_parquet, plain=plain), ".xlsx": _excel}.get(path.suffix.lower(), _text)
     with atomic(path) as draft, writer(draft) as append:
         yield append
 
@@ -80,7 +84,7 @@ def written_columns(path: Path) -> list[str]:
 
 
 @contextmanager
-def _parquet(path: Path) -> Iterator[Append]:
+def _parquet(path: Path, plain: bool) -> Iterator[Append]:
     import pyarrow
     from pyarrow.parquet import ParquetWriter
 
@@ -91,7 +95,9 @@ def _parquet(path: Path) -> Iterator[Append]:
             nonlocal writer
             if writer is None:
                 schema = pyarrow.Schema.from_pandas(frame, preserve_index=False)
-                writer = opened.enter_context(ParquetWriter(path, schema))
+                writer = opened.enter_context(
+                    ParquetWriter(path, schema.remove_metadata() if plain else schema)
+                )
             # In slices and on one thread, since Arrow keeps the memory that each thread has taken.
             for start in range(0, len(frame), _ROW_GROUP):
                 rows = frame.iloc[start : start + _ROW_GROUP]

@@ -34,6 +34,8 @@ def test_results_stand_beside_their_patient_and_record_and_name_no_file(ecgai_cl
     assert (table["patient"].tolist(), table["record"].tolist()) == (PATIENTS, RECORDS)
     np.testing.assert_allclose(table["heart_rate_bpm"], [60, np.nan, np.nan, 90], atol=0.3)
     assert f"{cohort}, row 3: " in table["error"][1]
+    assert pd.isna(table["error"][0])
+    assert table["error"][0] is not pd.NA
     assert "truncated" in table["error"][1]
     assert "missing" in table["error"][2]
     assert table["weights"][0] == shipped_revision("segmenter")
