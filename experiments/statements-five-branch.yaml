@@ -29,9 +29,4 @@ training:
   batch_size: 128
   max_epochs: 16
   stop_patience: null
-# The seam of a splice looks like an early beat, so the network has learnt to overlook those. This mends it.
-finishing:
-  epochs: 5
-  learning_rate: 0.002
-  augmentation: {slide: true, gain: 0.08, mix: 0.06, noise_mv: 0.015, other_carts: 0.5, blank: 0.15}
 bootstraps: 200

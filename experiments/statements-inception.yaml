@@ -12,5 +12,4 @@ inception:
   pool: 2
   max_norm: 10
   momentum: 0.9
-finishing: null
 training: {max_epochs: 14}

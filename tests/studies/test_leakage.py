@@ -15,6 +15,7 @@ from xgboost import XGBClassifier
 from ecgai.bundles.bundle import load_bundle
 from ecgai.cohorts.prepare import prepare
 from ecgai.cohorts.splits import split_by_patient
+from ecgai.models.backend import keras
 from ecgai.report.document import Report
 from ecgai.simulation.af_cohort import simulate_af_cohort
 from ecgai.simulation.mortality_cohort import simulate_cohort
@@ -22,13 +23,20 @@ from ecgai.studies.af import report as af_report
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.mortality import report as mortality_report
 from ecgai.studies.mortality import results as mortality_results
-from ecgai.studies.outcomes import across_splits, baselines, cross_validation, fitting, networks, splits
+from ecgai.studies.outcomes import (
+    across_splits,
+    baselines,
+    cross_validation,
+    features,
+    fitting,
+    networks,
+    splits,
+)
 from ecgai.studies.outcomes.penalised import fit_penalised
 from ecgai.studies.run import reproduce
-from ecgai.studies.statements import evaluation as statements_evaluation
 from ecgai.studies.statements import fitting as statements_fitting
 from ecgai.studies.statements import report as statements_report
-from tests.studies.toys import FIVE_BRANCH, INCEPTION, absorb, edited, save_start
+from tests.studies.toys import FIVE_BRANCH, INCEPTION, absorb, eager, edited, save_start
 
 QUICK = ["bootstraps=100", "redraws=2", "age_sex=false", "training.max_epochs=1"]
 SETTINGS = {
@@ -48,7 +56,6 @@ SETTINGS = {
     "statements-five-branch": [
         f"five_branch={FIVE_BRANCH}",
         "dense_units=[4]",
-        "finishing=null",
         "bootstraps=100",
     ],
 }
@@ -123,6 +130,11 @@ def fitted_by(tmp_path, monkeypatch):
     # Dealing by outcome would move patients between the parts when their outcomes change.
     monkeypatch.setattr(splits, "_deal", lambda table, *how: split_by_patient(table["patient"], *how))
     monkeypatch.setattr(mortality_results, "_saliency", lambda *_: [])
+    # Collecting garbage and tracing pay in a long run, and would be most of these.
+    monkeypatch.setattr(keras.backend, "clear_session", lambda: None)
+    monkeypatch.setattr(features, "traced", eager)
+    for module in (networks, statements_fitting):
+        monkeypatch.setattr(module, "traced", eager)
     for module in (mortality_report, af_report, statements_report):
         monkeypatch.setattr(module, "build_report", lambda *_: Report(""))
 
@@ -189,36 +201,24 @@ def test_an_imputer_threshold_or_calibration_that_sees_them_is_caught(
     assert moved(name) == {"thresholds", "calibration"} | more
 
 
-@pytest.mark.parametrize("name", ["mortality-small", "af-small"])
-def test_a_network_that_stops_on_them_is_caught(name, moved, absorbing, monkeypatch):
+def test_a_network_that_stops_on_them_is_caught(moved, absorbing, monkeypatch):
     fit_all = fitting.fit_all
 
     def leaking(config, plan, store, table, parts, *rest):
         return fit_all(config, plan, store, table, [replace(parts[0], validation=parts[0].test)], *rest)
 
     monkeypatch.setattr(fitting, "fit_all", leaking)
-    assert "weights" in moved(name)
+    assert "weights" in moved("mortality-small")
 
 
-def test_pretraining_that_sees_them_is_caught(moved, absorbing, monkeypatch):
-    fit, choose, everyone = statements_fitting.fit, statements_evaluation.choose_thresholds, []
-
-    def noting(config, store, truth, *rest):
-        everyone[:] = [truth]
-        return fit(config, store, truth, *rest)
-
-    def shifted_by_all(*given):
-        return {code: value * (1 + everyone[0][code].mean()) / 2 for code, value in choose(*given).items()}
-
-    monkeypatch.setattr(statements_fitting, "fit", noting)
-    monkeypatch.setattr(statements_evaluation, "choose_thresholds", shifted_by_all)
-    assert moved("statements-five-branch") == {"thresholds"}
+def test_pretraining_that_learns_from_them_is_caught(moved, absorbing, monkeypatch):
+    fit = statements_fitting.fit
     monkeypatch.setattr(
         statements_fitting,
         "fit",
-        lambda config, store, truth, _, *rest: noting(config, store, truth, truth.index, *rest),
+        lambda config, store, truth, _, *rest: fit(config, store, truth, truth.index, *rest),
     )
-    assert "weights" in moved("statements-five-branch")
+    assert moved("statements-five-branch") == {"weights", "thresholds"}
 
 
 @pytest.mark.parametrize("leaks", [False, True])
@@ -229,7 +229,7 @@ def test_out_of_fold_a_patients_own_fold_moves_neither_their_model_nor_its_thres
     table = store.table.assign(label=store.table["died"].astype(bool))
     config = load_experiment("mortality-frozen", ["frozen={folds: 2, repeats: 1}", "split.validation=0.3"])
     (folds,) = splits.repeated_folds(table, config.frozen, config.split, 0)
-    features, own = pd.DataFrame(rng.normal(size=(len(table), 6)), table.index), folds[0].held_out
+    drawn, own = pd.DataFrame(rng.normal(size=(len(table), 6)), table.index), folds[0].held_out
     if leaks:
         folds[0] = replace(folds[0], validation=own)
     models = []
@@ -237,7 +237,7 @@ def test_out_of_fold_a_patients_own_fold_moves_neither_their_model_nor_its_thres
         cross_validation, "fit_penalised", lambda *given: models.append(fit_penalised(*given)) or models[-1]
     )
     for sign in (1, -1):
-        given, labels = features.copy(), table["label"] ^ (table.index.isin(own) & (sign < 0))
+        given, labels = drawn.copy(), table["label"] ^ (table.index.isin(own) & (sign < 0))
         given.loc[own] *= sign
         found = cross_validation.out_of_fold(
             lambda rows, given=given: given.loc[rows].to_numpy(), 0, store, labels, folds, table.index

@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 from sklearn.metrics import roc_auc_score
 
 import ecgai
-from ecgai.bundles.revisions import shipped_bundles
 from ecgai.cohorts.cohort import Origin
 from ecgai.cohorts.store import Store
 from ecgai.datasets.adapters import open_cohort
@@ -191,7 +190,6 @@ def test_weights_that_have_seen_test_patients_are_declared(cohort, records, pati
 
 
 @pytest.mark.parametrize("study", ["mortality", "af"])
-@pytest.mark.skipif("statements-inception" not in shipped_bundles(), reason="the weights do not ship")
 def test_the_fall_back_starts_pretrained_unless_that_would_undo_a_choice(study):
     def start_of(*settings, recorded=None):
         return fall_back.for_size(load_experiment(study, settings), 2000, recorded)[0].init_from

@@ -56,3 +56,7 @@ def absorb(build, recipe, *, training_batches, validation_batches, seed, **_):
     for variable in model.trainable_variables:
         variable.assign_add(rng.normal(0, 0.1, variable.shape).astype(np.float32))
     return Trained(model, [{"epoch": 1, "loss": 1, "validation_loss": 1}], 1)
+
+
+def eager(model):
+    return lambda inputs: model(dict(inputs), training=False).numpy()

@@ -43,7 +43,7 @@ class Deployment(Settings):
 
     #: The first day of screening. Without it, the day by which 60% of the ECGs had been taken.
     cut_off: date | None = None
-    #: The last day of screening. Without it, one horizon before the cohort's follow-up ends.
+    #: The last day of screening. Without it, one horizon before 95% of the patients were last seen.
     end: date | None = None
     #: Where a patient with ECGs on both sides of the cut-off goes. Their other ECGs are not used.
     shared_patients: Literal["test", "train"] = "test"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,8 @@ def with_usual_amplitude(store: Store, rows: pd.Index) -> tuple[Store, str]:
         f"true millivolts: multiply this cohort's own files by {gain:g} before scoring them."
     )
     origin = store.origin.model_copy(update={"notes": [*store.origin.notes, note]})
-    return _Scaled(**vars(store) | {"origin": origin}, gain=gain), note
+    kept = {field.name: getattr(store, field.name) for field in fields(Store)}
+    return replace(_Scaled(**kept, gain=gain), origin=origin), note
 
 
 def stored_ecg(store: Store, row: int) -> ECG:

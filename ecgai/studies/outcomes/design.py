@@ -101,4 +101,4 @@ def _take_regression(model: keras.Model, regression: Penalised, age_sex: bool) -
         dense.kernel.assign(kernel)
         slopes = np.r_[slopes[:-2], slopes[-2], -slopes[-2], slopes[-1]]
     weights[: len(slopes)] = slopes
-    logit.set_weights([weights[:, None], np.float32([regression.intercept])])
+    logit.set_weights([weights[:, None], np.array([regression.intercept], np.float32)])

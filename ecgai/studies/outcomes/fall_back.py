@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from ecgai.bundles.revisions import shipped_bundles
 from ecgai.errors import ConfigError
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.outcomes.config import OutcomeExperiment
@@ -42,7 +41,7 @@ def for_size(config: Config, ecgs: int, recorded: dict[str, Any] | None = None) 
         return config, []
     if config.fall_back and ecgs < SMALL_COHORT:
         variant, start = _variant(config, small), ""
-        if PRETRAINED[config.study] in shipped_bundles() and _may_start_pretrained(config, recorded or {}):
+        if _may_start_pretrained(config, recorded or {}):
             variant = variant.model_copy(update={"init_from": PRETRAINED[config.study]})
             start = (
                 f" It starts from the pretrained weights {variant.init_from}; init_from: null starts from "

@@ -4,23 +4,14 @@ from __future__ import annotations
 
 from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from ecgai.analysis.scores.traces import Sampling
-from ecgai.settings import Settings
 from ecgai.studies.af.config import Network as Inception
 from ecgai.studies.experiment import Experiment
 from ecgai.studies.mortality.config import Network as FiveBranch
 from ecgai.studies.outcomes.config import Augmentation, PublishedFolds
 from ecgai.training.recipe import Recipe
-
-
-class Finishing(Settings):
-    """A second training, from the first one's weights and by its recipe but for these keys."""
-
-    epochs: PositiveInt = 4
-    learning_rate: PositiveFloat = 0.002
-    augmentation: Augmentation = Augmentation()
 
 
 class Config(Experiment):
@@ -36,7 +27,6 @@ class Config(Experiment):
     dense_units: list[PositiveInt] = [256]
     augmentation: Augmentation = Augmentation()
     training: Recipe = Recipe()
-    finishing: Finishing | None = None
     #: A statement's loss is weighted by its frequency to the power of minus this.
     rarity_power: float = Field(default=0.25, ge=0, le=1)
     #: The weight of an error of 20 years of age, where a statement of average weight has 1.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
@@ -21,7 +20,6 @@ from ecgai.studies.statements.config import Config
 from ecgai.studies.statements.targets import AGE_SCALE, CODES, OUTPUTS, as_targets, as_values, macro_auc
 from ecgai.training.loop import Trained, train
 from ecgai.training.pipeline import Batches
-from ecgai.training.recipe import Recipe
 
 
 def design(config: Config) -> tuple[Architecture, Traces]:
@@ -63,31 +61,18 @@ def fit(
     def score(model: keras.Model) -> float:
         return macro_auc(truth.loc[validation].to_numpy(), feed.outputs(forward(model), validation))
 
-    def stage(
-        start: Callable[[], keras.Model], recipe: Recipe, augmentation: Augmentation, number: int
-    ) -> Trained:
-        return train(
-            start,
-            recipe,
-            loss=_losses,
-            training_batches=partial(batches, learn, recipe.batch_size, augmentation),
-            validation_batches=lambda: batches(
-                validation, SCORED_AT_ONCE, Augmentation(), np.random.default_rng(0)
-            ),
-            score=score if recipe.monitor == "score" else None,
-            checkpoint=checkpoint.with_stem("finishing") if number else checkpoint,
-            seed=config.seed + number,
-        )
-
-    trained = first = stage(build, config.training, config.augmentation, 0)
-    if finishing := config.finishing:
-        changes = {"max_epochs": finishing.epochs, "learning_rate": finishing.learning_rate}
-        second = stage(
-            lambda: first.model, config.training.model_copy(update=changes), finishing.augmentation, 1
-        )
-        done = len(first.history)
-        later = [row | {"epoch": row["epoch"] + done} for row in second.history]
-        trained = Trained(second.model, first.history + later, done + second.best_epoch)
+    trained = train(
+        build,
+        config.training,
+        loss=_losses,
+        training_batches=partial(batches, learn, config.training.batch_size, config.augmentation),
+        validation_batches=lambda: batches(
+            validation, SCORED_AT_ONCE, Augmentation(), np.random.default_rng(0)
+        ),
+        score=score if config.training.monitor == "score" else None,
+        checkpoint=checkpoint,
+        seed=config.seed,
+    )
     # Blended and blanked ECGs leave the estimate of age off centre on whole ones.
     ages = as_values(feed.outputs(forward(trained.model), validation), validation)["age"]
     if len(errors := (ages - truth["age"][validation]).dropna()):

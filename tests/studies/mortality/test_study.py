@@ -57,6 +57,7 @@ def test_the_report_is_marked_and_quotes_no_paper_figure(simulated):
     assert "SIMULATED: signals and outcomes" in page
     assert "Paper&#39;s" not in page
     assert metrics["simulated"]
+    assert {"warnings", "notes", "survey", "chart_review"} <= set(metrics)
     assert predictions["simulated"].all()
     assert sum(metrics["excluded"].values()) + len(pd.read_parquet(folder / "split.parquet")) == len(
         simulate_cohort(700).table
