@@ -81,7 +81,13 @@ def _on_weights(
 ) -> Outcomes:
     from ecgai.analysis.weights import load_weights
 
-    return function(load_weights(weights), [one.ecg for one in batch])
+    model = load_weights(weights)
+    outcomes = function(model, [one.ecg for one in batch])
+    if doubt := getattr(model, "doubt_about_stores", None):
+        for one, outcome in zip(batch, outcomes, strict=True):
+            if not (one.entry.file or isinstance(outcome, Exception)):
+                outcome["warnings"] = [*outcome["warnings"], doubt]
+    return outcomes
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from ecgai.analysis.scores.scoring import NetworkScorer
 from ecgai.bundles.revisions import shipped_revision
 from ecgai.cohorts.prepare import prepare
 from ecgai.datasets.adapters import open_cohort
@@ -67,6 +68,12 @@ def test_a_store_gives_what_its_table_gives_and_is_not_written_into(ecgai_cli, c
     assert {"r2", "r3"} <= set(pd.read_csv(tmp_path / "store.problems.csv")["record"])
     assert ecgai_cli("rhythm", store, "--out", store / "records.parquet", "--overwrite")[0] == 2
     assert "--fs cannot apply" in ecgai_cli("rhythm", store, "--fs", 250)[2]
+
+
+def test_weights_that_read_a_store_differently_say_so(ecgai_cli, cohort, tmp_path, monkeypatch):
+    monkeypatch.setattr(NetworkScorer, "doubt_about_stores", "the baseline is gone")
+    store = prepare(open_cohort(cohort), tmp_path / "store", jobs=1).folder
+    assert [ecgai_cli("predict", path)[2].count("the baseline is gone") for path in (cohort, store)] == [0, 2]
 
 
 def test_analyze_titles_its_pages_by_patient_and_record(ecgai_cli, cohort, tmp_path):
