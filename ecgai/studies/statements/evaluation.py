@@ -19,6 +19,8 @@ from ecgai.studies.statements.targets import CODES, macro_auc
 #: A statement is rare with fewer cases than these among the training or the validation ECGs.
 FEWEST_TO_LEARN, FEWEST_TO_VALIDATE = 100, 10
 _EVEN_ODDS = 0.5
+#: Where F1 is best below this, the statement is mostly wrong when it is given, so it is not called likely.
+LEAST_THRESHOLD = 0.1
 
 
 def rare_statements(learnt: pd.DataFrame, validation: pd.DataFrame) -> list[str]:
@@ -85,4 +87,4 @@ def _best_f1(truth: ArrayLike, scores: ArrayLike) -> float:
         return _EVEN_ODDS
     precision, recall, thresholds = precision_recall_curve(truth, scores)
     f1 = 2 * precision * recall / np.maximum(precision + recall, 1e-12)
-    return float(thresholds[np.argmax(f1[:-1])])
+    return max(float(thresholds[np.argmax(f1[:-1])]), LEAST_THRESHOLD)

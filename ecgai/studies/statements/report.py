@@ -13,6 +13,7 @@ from ecgai.report.style import BLUE, GREY, ORANGE, learning_curves, panels
 from ecgai.report.terms import TERMS
 from ecgai.studies.statements.card import LIMITS, division
 from ecgai.studies.statements.config import Config
+from ecgai.studies.statements.evaluation import LEAST_THRESHOLD
 from ecgai.training.loop import Trained
 
 if TYPE_CHECKING:
@@ -90,8 +91,8 @@ def _fitting(config: Config, trained: Trained) -> str:
         f"its frequency to the power of −{config.rarity_power:g}) and of sex, and the absolute error of "
         f"age. It learnt by {recipe.optimizer.capitalize()} in batches of {recipe.batch_size:,}; of "
         f"{len(trained.history)} epochs, number {trained.best_epoch} was kept. Each threshold is where F1 "
-        "was highest in the validation set, where the estimate of age was also shifted to a median error "
-        "of zero. The intervals of the macro AUC and of age come from "
+        f"was highest in the validation set, and at least {LEAST_THRESHOLD}. The estimate of age was shifted "
+        "to a median error of zero there. The intervals of the macro AUC and of age come from "
         f"{config.bootstraps:,} resamples of patients, those of the other AUCs from DeLong's method with "
         "patients as clusters, and those of shares from Wilson's."
     )
