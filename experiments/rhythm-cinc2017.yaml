@@ -18,5 +18,5 @@ training:
   batch_size: 32
   schedule: cosine
   stop_patience: null
-  max_epochs: 12
+  max_epochs: 10
 fit_offsets: true

@@ -25,6 +25,7 @@ _SURE, _POSSIBLE = 0.26, 0.08
 _T_WAVE_S, _T_WAVE_HEIGHT = 0.36, 0.55
 _P_WAVE_S, _P_WAVE_HEIGHT = 0.3, 0.5
 _LONG_GAP, _STANDSTILL_S = 1.55, 3.0
+_STEADY = 0.04
 _LIKENESS, _CLOSE_LIKENESS = 0.75, 0.9
 
 
@@ -56,6 +57,15 @@ def find_beats(signal: NDArray, fs: float) -> NDArray[np.intp]:
     is_wave[doubted] |= _compared(signal, fs, tips[doubted], tips[is_beat])[0] < _CLOSE_LIKENESS
     _search_gaps(is_beat, times, np.where(is_wave, 0, standing))
     return tips[is_beat]
+
+
+def is_steady(beats_s: NDArray, times_s: NDArray) -> NDArray[np.bool_]:
+    """Say at which times the RR intervals around hardly change from one beat to the next."""
+    if len(beats_s) < 6:
+        return np.zeros(len(times_s), bool)
+    cycles = np.diff(beats_s)
+    changes = _running(np.abs(np.diff(cycles)) / cycles[1:], 7, 0.6)
+    return np.interp(times_s, beats_s[1:-1], changes) < _STEADY
 
 
 def resembles(signal: NDArray, fs: float, beats: NDArray, models: NDArray) -> NDArray[np.bool_]:

@@ -27,6 +27,8 @@ class Course(Settings):
     interval_cost: float = Field(default=0.0, ge=-3, le=3)
     #: A further cost for each interval, times the mean probability of noise around it. Artefact mimics runs.
     noise_cost: float = Field(default=0.0, ge=0, le=100)
+    #: A further cost for each interval in which the heart beats steadily.
+    steady_cost: float = Field(default=0.0, ge=0, le=10)
     #: Whether it breaks into another rhythm, which then goes on at no cost.
     interrupts: bool = False
 

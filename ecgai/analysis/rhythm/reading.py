@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgai.analysis.rhythm.beats import find_beats, resembles
+from ecgai.analysis.rhythm.beats import find_beats, is_steady, resembles
 from ecgai.analysis.rhythm.decoding import Course, decode, is_present, runs
 from ecgai.analysis.rhythm.inputs import INTERVAL, band_pass
 from ecgai.analysis.rhythm.pauses import ASYSTOLE_S, Pause, find_pauses
@@ -118,9 +118,12 @@ class Scan:
         around = np.convolve(np.pad(noise, _NEAR, mode="edge"), np.ones(2 * _NEAR + 1), "valid") / (
             2 * _NEAR + 1
         )
+        steady = is_steady(self.beats_s, (np.arange(len(evidence)) + 0.5) * self.interval_s)
         for column, name in enumerate(self.classes):
             if name in courses:
-                evidence[:, column] *= np.exp(-courses[name].noise_cost * around)
+                evidence[:, column] *= np.exp(
+                    -courses[name].noise_cost * around - courses[name].steady_cost * steady
+                )
         evidence /= evidence.sum(axis=1, keepdims=True)
         labels = decode(evidence, self.classes, courses, self.interval_s)
         if {"AF", "SVT"} <= set(self.classes) and self._rule_out_brief_af(labels, evidence):

@@ -52,6 +52,14 @@ def test_a_doubtful_run_is_believed_unless_noise_lies_beside_it():
         assert ("SVT" in [episode.rhythm for episode in episodes]) == is_believed
 
 
+def test_doubtful_af_is_believed_only_if_the_pulse_is_irregular():
+    outputs, none = np.tile(np.float32([0.4, 0.6, 0, 0]), (10, 1)), np.zeros(10, bool)
+    for spread, expected in ((0.01, "SINUS"), (0.3, "AF")):
+        beats_s = np.cumsum(0.5 * np.random.default_rng(0).uniform(1 - spread, 1 + spread, 20))
+        scan = Scan(CLASSES, [], 1, 10, outputs, none, none, beats_s, [])
+        assert scan.episodes({"AF": Course(steady_cost=1)}) == [(expected, 0, 10)]
+
+
 @pytest.mark.parametrize(
     ("letters", "rr_s", "expected"),
     [
