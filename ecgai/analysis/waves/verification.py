@@ -146,8 +146,12 @@ def crowded_p_waves(waves: list[Wave], typical: list[Beat], lead: NDArray) -> li
     if min(rise[peak], fall[peak]) < _LEAST_P_SHARE * np.ptp(mean):
         return []
     # A wave begins and ends where it is within a twentieth of its height from its foot.
-    first = int(np.flatnonzero(between[peak] - between[:peak] > 0.95 * rise[peak])[-1]) - room - 20
-    last = int(np.flatnonzero(between[peak] - between[peak:] > 0.95 * fall[peak])[0]) + peak - room - 20
+    rising = peak - int(np.flatnonzero(between[peak] - between[:peak] > 0.95 * rise[peak])[-1])
+    falling = int(np.flatnonzero(between[peak] - between[peak:] > 0.95 * fall[peak])[0])
+    # A flutter wave is a sawtooth: it rises sharply and sinks slowly.
+    if rising < 0.7 * falling:
+        return []
+    first, last = peak - room - 20 - rising, peak - room - 20 + falling
     ends = np.array([wave.offset_ms for wave in waves if wave.wave != "P"])
     found = [
         Wave("P", int(ends[ends <= onset].max(initial=onset + first)), onset + min(last, 0))

@@ -23,7 +23,7 @@ _FEW_LEADS_LIMITS_MV = (0.05, 6.0)
 _FEWEST_LEADS = 10
 #: Two seconds hold a beat at any rate above 30 a minute.
 _WINDOW_BLOCKS = 8
-#: Hospitals' medians differ by about a tenth, and a cohort with hypertrophy lies a third higher.
+#: Hospitals' medians differ by up to a fifth, and the mix of patients adds to that.
 _COHORT_FACTOR = 1.5
 #: The SD of one ECG's log amplitude, times 1.25 for a median, times 2.5 standard errors.
 _COHORT_MARGIN = 0.27 * 1.25 * 2.5

@@ -18,7 +18,7 @@ from ecgai.signal.quality.strip import Strip
 
 #: The network's classes, with the odds of each against a correct ECG. Long odds on LA-LL, which often looks
 #: like a normal variant, keep false claims rare.
-ODDS = {None: 1, "RA-LA": 0.1, "RA-LL": 0.05, "LA-LL": 0.01, "clockwise": 0.005, "anticlockwise": 0.005}
+ODDS = {None: 1, "RA-LA": 0.1, "RA-LL": 0.05, "LA-LL": 0.001, "clockwise": 0.002, "anticlockwise": 0.002}
 #: By the lead that is left flat: I, II and III.
 _WITH_RIGHT_LEG = ("arms-legs", "RA-RL", "LA-RL")
 _FLAT_MV, _FLAT_SHARE, _LIVE_MV = 0.1, 0.1, 0.2

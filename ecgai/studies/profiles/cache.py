@@ -97,7 +97,7 @@ def profile_cohort(cohort: Cohort, segmenter: str, cache: Path) -> Profiled:
         table[name] = table[name].where(table[name].notna(), found[name]) if table_wins else found[name]
     reject_faults(table)
     report_rejected(table[table["_fault"].notna()], cohort.origin.name)
-    return Profiled(table, profiles)
+    return Profiled(table, profiles, remarks)
 
 
 def _is_writable(folder: Path) -> bool:

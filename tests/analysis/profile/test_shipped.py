@@ -18,12 +18,16 @@ from tests.synthetic import simulate, write_wfdb
 SHIPPED = ["lvh-profile", "age-profile"]
 
 
-@pytest.mark.parametrize("name", SHIPPED)
-def test_the_card_is_of_todays_experiment_and_segmenter(name):
-    bundle = load_bundle(name)
+@pytest.mark.parametrize(
+    ("revision", "name"),
+    [("lvh-profile@1", "lvh-profile"), ("lvh-profile@2", "lvh-profile@2"), ("age-profile@1", "age-profile")],
+)
+def test_the_card_is_of_its_experiment_and_segmenter(revision, name):
+    bundle = load_bundle(revision)
+    assert bundle.card.preprocessing["segmenter"] == "segmenter@1"
     experiment = load_experiment(name)
     assert type(experiment).model_validate(bundle.card.experiment) == experiment
-    assert bundle.card.preprocessing["segmenter_sha256"] == load_bundle("segmenter").card.sha256[WEIGHTS]
+    assert bundle.card.preprocessing["segmenter_sha256"] == load_bundle("segmenter@1").card.sha256[WEIGHTS]
     trees = json.loads(bundle.arrays()["trees/json"].tobytes())
     # XGBoost 3.0 would misread a list here.
     assert float(trees["learner"]["learner_model_param"]["base_score"]) > 0

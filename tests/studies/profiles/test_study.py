@@ -8,11 +8,13 @@ from sklearn.metrics import roc_auc_score
 
 import ecgai
 from ecgai.report.document import Report
+from ecgai.signal.quality.electrodes import reverse_electrodes
 from ecgai.simulation.profile_cohort import Simulation, simulate_profile_cohort
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.profiles import cache, crossval, study
 from ecgai.studies.run import reproduce
 from tests.studies.profiles.fixtures import QUICK, write_labelled_cohort
+from tests.synthetic import simulate, write_wfdb
 
 MARKUP = "=1+1<script>"
 
@@ -36,6 +38,8 @@ def cohort(tmp_path_factory):
     table = pd.read_csv(folder / "labels.csv")
     (folder / "Doe_Jane.xml").write_text("<menu/>")
     table.loc[len(table)] = ["extra", "Doe_Jane.xml", "broken", "2015-01-01", 60, "F", "no"]
+    write_wfdb(folder, "swapped", reverse_electrodes(simulate(70)[0]))
+    table.loc[len(table)] = ["swapped", "swapped.hea", "swapped", "1970-01-01", 20, "F", "no"]
     table.assign(race=MARKUP).to_csv(folder / "labels.csv", index=False)
     return folder
 
@@ -51,6 +55,7 @@ def test_a_disease_run_reports_what_its_predictions_give(disease):
     assert found["auc_low"] > 0.5
     assert rows.groupby("patient")["fold"].nunique().max() == 1
     assert found["excluded"]["the ECG file cannot be read"] == 1
+    assert "(1 RA-LA)" in " ".join(found["notes"])
     figures = {file.stem for file in (disease / "figures").iterdir()}
     assert figures == {"curves", "importance", "violins", "tracking", "course", "flow"}
     page = (disease / "report.html").read_text(encoding="utf-8")
