@@ -59,7 +59,9 @@ def _add_intervals(report: Report, ecg: ECG, segmentation: Segmentation) -> None
     if INTERVALS.keys() & ecg.measurements:
         measured["Cart"] = dict(ecg.measurements)
     columns = {
-        f"{name}, {unit}": np.array([values.get(key) for values in measured.values()], float)
+        f"{name}, {unit}".replace(" °", "\N{NO-BREAK SPACE}°"): np.array(
+            [values.get(key) for values in measured.values()], float
+        )
         for key, (name, unit) in INTERVALS.items()
     }
     beats = len(segmentation.typical_beats)
@@ -108,7 +110,7 @@ def _add_statements(report: Report, scores: Mapping[str, Score]) -> None:
     for name, statements in likely.items():
         cells = {code: _against(one.score, one.threshold) for code, one in statements.items()}
         table[name] = [cells.get(code, "–") for code in codes]
-    caption = "A statement is listed where its score reaches the threshold that was set on validation data."
+    caption = "A statement is listed where its score reaches its threshold, which was set on validation data."
     if any(one.rare for one in found.values()):
         caption += " “Rare” means that the weights saw few such ECGs, so trust that statement less."
     report.table("statements", pd.DataFrame(table), caption)
@@ -116,20 +118,21 @@ def _add_statements(report: Report, scores: Mapping[str, Score]) -> None:
 
 def _add_scores(report: Report, scores: Mapping[str, Score]) -> None:
     report.heading("Scores and estimates")
-    rows = []
+    ranks, estimates = [], []
     for name, result in scores.items():
         if len(result.outputs) > 1:
-            estimates = result.to_frame().dropna(subset="unit").itertuples()
-            rows += [(one.title, f"{one.value:.1f} {one.unit}", name) for one in estimates]
+            measured = result.to_frame().dropna(subset="unit").itertuples()
+            estimates += [(one.title, f"{one.value:.1f} {one.unit}", name) for one in measured]
         elif result.unit is None:
-            rows.append((result.outcome, _against(result.score, result.threshold), name))
+            ranks.append((result.outcome, _against(result.score, result.threshold), name))
         else:
-            rows.append((result.outcome, f"{result.score:.1f} {result.unit}", name))
+            estimates.append((result.outcome, f"{result.score:.1f} {result.unit}", name))
     caption = (
-        "A score ranks ECGs and is not a probability. “ecgai weights show NAME” gives a model's data, "
-        "accuracy and limits, and “ecgai explain” draws what moved its result."
+        "A score ranks ECGs and is not a probability; its threshold follows it. "
+        "“ecgai weights show NAME” gives a model's data, accuracy and limits, and “ecgai explain” draws "
+        "what moved its result."
     )
-    report.table("scores", pd.DataFrame(rows, columns=["Of", "Result", "Weights"]), caption)
+    report.table("scores", pd.DataFrame(ranks + estimates, columns=["Of", "Result", "Weights"]), caption)
 
 
 def _against(score: float, threshold: float | None) -> str:
