@@ -38,7 +38,8 @@ def write_annotations(beats: pd.DataFrame, episodes: pd.DataFrame, record: Path,
     beats_table, episodes_table, beats_file, rhythm_file = annotation_files(record)
     write_table(beats, beats_table)
     write_table(episodes, episodes_table)
-    weights, marks = episodes["weights"].iloc[0], []
+    weights = episodes["weights"].iloc[0]
+    marks: list[Mark] = []
     _write_wfdb(beats_file, [(sample, "N", "") for sample in beats["sample"]], fs, weights)
     for name, start_s, end_s, is_flag in episodes[["rhythm", "start_s", "end_s", "is_flag"]].to_numpy():
         first, last = round(start_s * fs), round(end_s * fs) - 1

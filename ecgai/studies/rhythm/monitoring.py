@@ -68,8 +68,8 @@ def _monitor(classifier: RhythmClassifier, records: Iterable[LabelledRecord]) ->
             yield Monitored(record, ecg.duration_s, result.episodes, result.flags)
 
 
-def _share(count: int, total: int) -> Metrics:
-    share, low, high = wilson(count, total)
+def _share(count: int | np.integer, total: int | np.integer) -> Metrics:
+    share, low, high = wilson(int(count), int(total))
     return {"count": int(count), "of": int(total), "share": share, "ci": [low, high]}
 
 

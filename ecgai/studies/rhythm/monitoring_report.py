@@ -20,10 +20,11 @@ def add_monitoring(report: Report, by_source: Mapping[str, Metrics]) -> None:
     )
     for source, metrics in by_source.items():
         if daily := metrics.get("episodes_per_day"):
+            low, high = daily["rate_ci"]
             kinds = [f"{count} {name}" for name, count in daily["by_rhythm"].items()]
             report.text(
                 f"In {daily['hours']:.1f} hours of {daily['patients']} people of {source} with no known AF, "
-                f"there were {in_words(daily['rate'], *daily['rate_ci'], 0)} episodes a day other than sinus "
+                f"there were {in_words(daily['rate'], low, high, 0)} episodes a day other than sinus "
                 f"rhythm or noise{f' ({listed(kinds)})' if kinds else ''}; the median person had "
                 f"{daily['median_of_patients']:.0f}. Nobody has marked these records, so some may be real."
             )

@@ -51,7 +51,8 @@ def study_report(findings: Findings) -> Report:
     ordered = sorted(tests.items(), key=lambda item: item[0] not in _TITLES)
     report.define(prose.RHYTHM_TERMS)
     if ordered:
-        report.summary(prose.opening(*ordered[0], findings.weights, findings.config))
+        source, metrics = ordered[0]
+        report.summary(prose.opening(source, metrics, findings.weights, findings.config))
     if findings.folds:
         _add_folds(report, findings)
     briefly = {}

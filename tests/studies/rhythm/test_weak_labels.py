@@ -6,9 +6,11 @@ import pytest
 from ecgai.analysis.rhythm.inputs import Preprocessing
 from ecgai.cohorts.rhythm_labels import RHYTHMS, Alarm, Episode, LabelledRecord, rhythms_but, throughout
 from ecgai.datasets.afpdb import WITHOUT_AF
+from ecgai.report.document import Report
 from ecgai.stats.classification import sensitivity_at_specificity
 from ecgai.stats.patient_bootstrap import patient_interval
 from ecgai.studies.rhythm.monitoring import Monitored, summarise
+from ecgai.studies.rhythm.monitoring_report import add_monitoring
 from ecgai.studies.rhythm.resampling import Resamples
 from ecgai.studies.rhythm.sources import Track
 from ecgai.studies.rhythm.targets import Truth
@@ -90,6 +92,16 @@ def test_a_flag_is_scored_by_patient_and_by_the_time_that_has_a_label():
     ]
     figures = summarise(records, ["VF"])["flags"]["VF"]
     assert [figure["share"] for figure in figures.values()] == [1, 0.5, 0.5, 0.05]
+
+
+def test_the_report_gives_each_of_these_with_its_counts():
+    records = [
+        monitored("a", [Episode("VT", 290, 300)], alarm=Alarm("VT", True, 285, 300)),
+        monitored("b", [Episode("SVT", 0, 3)], duration_s=7200, candidates=WITHOUT_AF),
+    ]
+    report = Report("")
+    add_monitoring(report, {"open": summarise(records, ["VF"])})
+    assert all(text in report.html() for text in ("12 episodes a day", "1.00 (0.21–1.00)", "Falsely flagged"))
 
 
 def test_the_quick_intervals_agree_with_resampling_rows():
