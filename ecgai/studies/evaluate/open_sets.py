@@ -87,8 +87,9 @@ def _chapman(folder: Path) -> Cohort:
         _path=records["path"], _statements="SNOMED: " + records["codes"].map(sorted).str.join(" ")
     )
     notes = [
-        "The diagnoses are the SNOMED codes in the headers. They do not tell complete from incomplete bundle "
-        "branch block, and any finding, sinus bradycardia included, makes an ECG abnormal."
+        "The diagnoses are the SNOMED codes in the headers. They do not tell complete from incomplete "
+        "bundle branch block, and the code for left bundle branch block also covers the fascicular blocks. "
+        "Any finding, sinus bradycardia included, makes an ECG abnormal."
     ]
     origin = Origin(name="Chapman", credit=CATALOGUE["chapman"].credit, notes=notes)
     return Cohort(origin, table.astype({"age": float}), read_path)

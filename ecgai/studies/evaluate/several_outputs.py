@@ -112,7 +112,9 @@ class SeveralOutputs:
         run, metrics = self._run, self.metrics
         report.heading("Main result")
         columns = {"model": "Model", "n": "n", "statements": "Diagnoses", **_MEANS}
-        report.table("models", titled(metrics["means"], columns), "Means over the diagnoses.")
+        report.table(
+            "models", titled(metrics["means"], columns), "Means over the diagnoses, without age and sex."
+        )
         if len(metrics["differences"]):
             table = titled(
                 metrics["differences"], {"model": "Model", "other": "Against", "difference": "Difference"}
