@@ -82,9 +82,24 @@ def _origin(store: Store, config: Config) -> Origin:
     return store.origin.model_copy(update={"notes": notes})
 
 
+def _about_later_tracings(config: Config, table: pd.DataFrame) -> list[str]:
+    """PTB-XL knows of AF only what its patients' next ECGs show."""
+    if config.outcome.column != "later_af" or "af_follow_up_days" not in table:
+        return []
+    cases, others = table[table["label"]], table[~table["label"]]
+    return [
+        "The outcome is AF or flutter on any later tracing, and not the paper's risk at one year. In the "
+        f"{cases['patient'].nunique()} patients who had it, it came a median of "
+        f"{cases['af_days'].median():.0f} days after the ECG. The others were followed for a median of "
+        f"{others['af_follow_up_days'].median():.0f} days.",
+        "Only patients who had another ECG are included. Earlier AF is known only from earlier tracings, so "
+        "some of the cases will have had AF that comes and goes.",
+    ]
+
+
 def _limits(config: Config, learnt: pd.DataFrame) -> list[str]:
     if config.outcome.column != ON_THE_TRACING:
-        return []
+        return _about_later_tracings(config, learnt)
     hard = {"atrial_flutter": "flutter, which it may miss", "pacemaker": "pacing, which it may take for AF"}
     return [_NOT_A_FORECAST] + [
         f"Only {count} real training ECGs are known to show {what}."
@@ -129,7 +144,10 @@ def _train_and_report(setup: Setup[Config], timeline: Timeline | None, run: Run)
     metrics = results.metrics
     metrics |= {DEPLOYMENT: screened.metrics} if screened else {}
     metrics |= {"init_from": setup.start and setup.start.name}
-    metrics |= {"warnings": setup.warnings + fitted.warnings, "notes": fitted.notes}
+    metrics |= {
+        "warnings": setup.warnings + fitted.warnings,
+        "notes": fitted.notes + _about_later_tracings(config, table),
+    }
     run_files.save_bundles(
         config,
         origin,
