@@ -273,3 +273,15 @@ def test_a_network_that_cannot_do_its_task_is_refused(hidden, like, cause, tmp_p
     model = keras.Sequential([keras.Input((1024, 1)), hidden(), layers.Dense(classes, "softmax")])
     with pytest.raises(BundleError, match=cause):
         import_checkpoint(saved(model, tmp_path / "model.keras"), tmp_path / "out", like=like)
+
+
+def test_a_keras_2_layer_of_the_authors_own_is_not_taken_for_its_namesake(tmp_path):
+    keras2 = ports.keras_of(2)
+
+    class LayerNormalization(keras2.layers.Layer):
+        def call(self, x):
+            return x
+
+    model = keras2.Sequential([keras2.Input((8, 2)), LayerNormalization(name="theirs")])
+    with pytest.raises(BundleError, match=r"'theirs' \(LayerNormalization\) states no axis"):
+        read_network(saved(model, tmp_path / "model.h5"))

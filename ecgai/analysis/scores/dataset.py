@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from ecgai.models.backend import tf
 if TYPE_CHECKING:
     from ecgai.analysis.scores.scoring import NetworkScorer
 
-Labels = str | Sequence[str] | pd.Series | pd.DataFrame
+Labels: TypeAlias = str | Sequence[str] | pd.Series | pd.DataFrame
 #: From rows of the table to the network's inputs.
 Reader = Callable[[pd.DataFrame], Any]
 
@@ -40,7 +40,7 @@ def cohort_dataset(
     if batch_size < 1:
         raise ConfigError(f"batch_size must be 1 or more, not {batch_size}")
     name = data.folder if isinstance(data, Store) else Path(data)
-    table, read, why_unusable = _open(scorer, data)
+    table, read, why_unusable = _open(scorer, data, outcomes=isinstance(labels, str | Sequence))
     if patients is not None:
         table = table[table["patient"].astype(str).isin([str(patient) for patient in patients])]
     targets = None if labels is None else _targets(table, labels, name)
@@ -90,11 +90,12 @@ def cohort_dataset(
 
 
 def _open(
-    scorer: NetworkScorer, data: str | Path | Store
+    scorer: NetworkScorer, data: str | Path | Store, outcomes: bool
 ) -> tuple[pd.DataFrame, Reader, Callable[[pd.DataFrame], str]]:
     """Return the table, the way to read rows of it, and the way to learn why one row cannot be read."""
     steps = scorer.preprocessing
-    store = data if isinstance(data, Store) else Store.open(Path(data)) if is_store(Path(data)) else None
+    path = data.folder if isinstance(data, Store) else Path(data)
+    store = data if isinstance(data, Store) else Store.open(path) if is_store(path) else None
     if store and (doubt := scorer.doubt_about_stores):
         warnings.warn(doubt, EcgaiWarning, stacklevel=4)
     if store and isinstance(steps, Traces):
@@ -107,7 +108,7 @@ def _open(
             return "no age or sex" if steps.age_sex and row[["age", "sex"]].isna().any(axis=None) else ""
 
         return store.table, from_store, lacks_age_or_sex
-    cohort = store.as_cohort() if store else open_cohort(Path(data))
+    cohort = store.as_cohort() if store else open_cohort(path, outcomes=outcomes)
 
     def from_files(rows: pd.DataFrame) -> Any:
         return scorer.inputs(with_demographics(cohort.read(row), row) for row in rows.to_dict("records"))

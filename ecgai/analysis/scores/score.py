@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -105,10 +106,10 @@ class Score:
         figure = Figure(figsize=(7, 1.5 + 0.3 * len(scores)), layout="constrained")
         axes, rows = figure.subplots(), range(len(scores))
         reached = scores["value"] >= scores["threshold"]
-        axes.barh(rows, scores["value"], 0.6, color=["#0072b2" if one else "#b8c0c9" for one in reached])
-        axes.plot(scores["threshold"], rows, "k|", markersize=16)
+        axes.barh(rows, scores["value"], 0.6, color=["#56b4e9" if one else "#d0d5db" for one in reached])
+        axes.plot(scores["threshold"], rows, "k|", markersize=20, markeredgewidth=2)
         titles = scores["title"] + scores["rare"].map({True: " (rare)", False: ""}).astype(str)
-        axes.set_yticks(rows, titles, parse_math=False, wrap=True)
+        axes.set_yticks(rows, [textwrap.fill(title, 45) for title in titles], parse_math=False, fontsize=9)
         marks = "; | marks the threshold" if scores["threshold"].notna().any() else ""
         axes.set(xlim=(0, 1), ylim=(-0.6, len(scores) - 0.4), xlabel=f"Score (not a probability){marks}")
         axes.spines[["top", "right"]].set_visible(False)

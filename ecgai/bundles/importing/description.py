@@ -44,6 +44,11 @@ class Use:
         return [source.name for source in _leaves([self.arguments, self.keywords], Source)]
 
     @property
+    def constants(self) -> list[Any]:
+        """The arguments that are no tensors, keywords apart."""
+        return [one for one in _leaves(self.arguments, Source | int | float) if not isinstance(one, Source)]
+
+    @property
     def is_stock(self) -> bool:
         return self.module.partition(".")[0] in _KERAS_PACKAGES
 
@@ -225,7 +230,7 @@ def _replaced(value: Any, source_of: Any) -> Any:
     return [_replaced(item, source_of) for item in value] if isinstance(value, list) else value
 
 
-def _leaves(value: Any, kind: type) -> Iterator[Any]:
+def _leaves(value: Any, kind: Any) -> Iterator[Any]:
     """Yield in Keras's order, which takes a dict by its sorted keys."""
     if isinstance(value, kind):
         yield value

@@ -31,6 +31,8 @@ _IDLE = re.compile(
 )
 #: Settings that we lack, at the value at which they change nothing.
 _NEUTRAL = {"data_format": "channels_last", "groups": 1, "attention_axes": [1], "score_mode": "dot"}
+#: Early releases of Keras lacked these.
+_ADDED_LATER = {"groups", "keepdims", "data_format", "dilation_rate", "threshold", "mean", "variance"}
 #: Keras 2's hard sigmoid is Keras 3's of so many times the input.
 _KERAS_2_STEEPNESS = 1.2
 
@@ -78,11 +80,13 @@ def stock_arrays(
         raise BundleError(f"its layers do not fit together: {' '.join(str(error).split())}") from error
     arrays = {}
     for use in description.uses:
-        if names := [name for name in variables if name.partition("/")[0] == use.name]:
-            values = read(use, [(name.partition("/")[2], tuple(variables[name].shape)) for name in names])
-            steepness = _gate_steepness(graph.layer(use.name)) if is_keras_2 else None
-            for name, array in zip(names, values, strict=True):
-                arrays[name] = array if steepness is None else (array * steepness).astype(np.float32)
+        if use.kind == "InputLayer" or is_operation(use) or graph.layer(use.name).shares:
+            continue
+        names = [name for name in variables if name.partition("/")[0] == use.name]
+        values = read(use, [(name.partition("/")[2], tuple(variables[name].shape)) for name in names])
+        steepness = _gate_steepness(graph.layer(use.name)) if is_keras_2 else None
+        for name, array in zip(names, values, strict=True):
+            arrays[name] = array if steepness is None else (array * steepness).astype(np.float32)
     return arrays
 
 
@@ -101,6 +105,8 @@ def _rebuilt(use: Use) -> tuple[str, dict[str, Any], list[str]]:
         is_attention_input = use.kind == "MultiHeadAttention" and keyword in ("query", "value", "key")
         if not (is_attention_input or _is_unset(value)):
             raise use.misfit(f"is called with {keyword}, which ecgai cannot rebuild")
+    if not _is_unset(use.constants):
+        raise use.misfit("is called with a constant, which ecgai cannot rebuild")
     inputs = use.inputs
     if use.kind == "MultiHeadAttention":
         placed = replace(use, keywords={}).inputs
@@ -144,6 +150,9 @@ def _settings(use: Use) -> dict[str, Any]:
     if kind == "GRU":
         # Before this setting there was only the other way.
         config.setdefault("reset_after", False)
+    # Keras 2's HDF5 files do not say whose a class is, but Keras's own write all of their settings.
+    if lacking := KINDS[kind].keys() - config.keys() - _ADDED_LATER:
+        raise use.misfit(f"states no {min(lacking)}, so it is not Keras's own, and its code is never run")
     settings = {}
     for key, value in config.items():
         if key in KINDS[kind] or key in _OF_TRAINING:

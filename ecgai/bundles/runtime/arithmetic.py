@@ -126,7 +126,8 @@ def _common_size(sizes: set[int | None]) -> int | None:
 
 
 def _dot(program: Program, layer: Layer, *inputs: Value) -> Value:
-    letters, kept = [], []
+    letters = []
+    kept: list[tuple[str, int | None]] = []
     for x, axis, spare in zip(inputs, listed(layer["axes"], 2), ("cd", "ef"), strict=True):
         others = [size for place, size in enumerate(x.shape) if place not in (0, axis % x.rank)]
         names = ["b", *spare[: len(others)]]

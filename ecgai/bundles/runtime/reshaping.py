@@ -51,6 +51,10 @@ def _cropping(program: Program, layer: Layer, x: Value) -> Value:
     return sliced(program, x, {axis: slice(start, -end or None) for axis, (start, end) in margins.items()})
 
 
+def _zero_padding(program: Program, layer: Layer, x: Value) -> Value:
+    return _padded(program, x, _margins(layer, x, layer["padding"]))
+
+
 def _get_item(program: Program, layer: Layer, x: Value) -> Value:
     key = dict(enumerate(layer["key"]))
     picked = [axis for axis, part in key.items() if isinstance(part, int)]
@@ -113,11 +117,10 @@ TRANSLATIONS: dict[str, Translation] = {
     "UpSampling1D": lambda program, layer, x: _reshaped(
         program, _repeated(program, x, 2, layer["size"]), [-1, x.shape[-1]]
     ),
-    **dict.fromkeys(["Cropping1D", "Cropping2D"], _cropping),
-    **dict.fromkeys(
-        ["ZeroPadding1D", "ZeroPadding2D"],
-        lambda program, layer, x: _padded(program, x, _margins(layer, x, layer["padding"])),
-    ),
+    "Cropping1D": _cropping,
+    "Cropping2D": _cropping,
+    "ZeroPadding1D": _zero_padding,
+    "ZeroPadding2D": _zero_padding,
     "expand_dims": lambda program, layer, x: _expanded(program, x, layer["axis"]),
     "get_item": _get_item,
     "pad": lambda program, layer, x: _padded(program, x, dict(enumerate(layer["pad_width"]))),

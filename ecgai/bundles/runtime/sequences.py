@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +39,7 @@ def _recurrent(program: Program, layer: Layer, x: Value) -> Value:
         functions.insert(0, layer["recurrent_activation"])
     if unknown := [name for name in functions if name not in _GATE_FUNCTIONS]:
         raise ValueError(f"its activation {unknown[0]!r} is not one that ecgai can rebuild")
-    options: dict[str, object] = {
+    options: dict[str, Any] = {
         "hidden_size": units,
         "activations": [_GATE_FUNCTIONS[name] for name in functions],
     }
