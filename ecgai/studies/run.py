@@ -10,12 +10,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import yaml
 
 from ecgai._version import __version__
+from ecgai.bundles.revisions import shipped_revisions
 from ecgai.errors import ConfigError, DataError
 from ecgai.files import write_json, write_text
 from ecgai.io.table_writing import write_table
@@ -27,6 +28,8 @@ from ecgai.training.devices import reporting_to, warn_of_idle_gpus
 from ecgai.training.recipe import MACHINE_KEYS, Recipe
 from ecgai.training.team import Team
 from ecgai.training.teamwork import teamwork
+
+Config = TypeVar("Config", bound=Experiment)
 
 FORMAT_VERSION = 1
 _LIBRARIES = (
@@ -44,6 +47,7 @@ class Run:
     folder: Path
     experiment: Experiment
     team: Team = field(default_factory=Team)
+    _revisions: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def open(cls, folder: Path, experiment: Experiment, team: Team | None = None) -> Run:
@@ -60,6 +64,20 @@ class Run:
 
     def checkpoint(self, name: str = "model") -> Path:
         return self.folder / "checkpoints" / f"{name}.npz"
+
+    def pinned(self, config: Config, *keys: str) -> Config:
+        """Return `config` with the revision of any shipped weights that `keys` name. Call it before `begin`.
+
+        A resumed run keeps the revisions that it began with, whatever has shipped since.
+        """
+        manifest, found = self._manifest(), {}
+        for key in keys:
+            if (name := getattr(config, key)) and (revisions := shipped_revisions(name)):
+                # A run of the first release has no record, and only the first revisions existed then.
+                recorded = manifest.get("weights", {name: revisions[0]}) if manifest else {}
+                revision = self.team.from_chief("a revision of weights", recorded.get(name, revisions[-1]))
+                found[key] = self._revisions[name] = revision
+        return config.model_copy(update=found)
 
     def begin(self, split: pd.DataFrame) -> None:
         """Record the experiment and who is in which split. A study calls this before it writes anything else.
@@ -139,7 +157,7 @@ class Run:
         else:
             versions = {"ecgai": __version__, "python": platform.python_version(), **_library_versions()}
             manifest = {"format_version": FORMAT_VERSION, "experiment": config, "versions": versions}
-            write_json(self.folder / "run.json", manifest)
+            write_json(self.folder / "run.json", manifest | {"weights": self._revisions})
         write_text(self.folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
 

@@ -26,7 +26,7 @@ from ecgai.studies.outcomes.config import Augmentation
 from ecgai.studies.outcomes.design import Design
 from ecgai.studies.outcomes.penalised import fit_penalised
 from ecgai.studies.outcomes.splits import Split, learnable, repeated_folds
-from ecgai.studies.outcomes.starting import pinned, starting_bundle, with_history
+from ecgai.studies.outcomes.starting import starting_bundle, with_history
 from ecgai.studies.run import reproduce
 from tests.studies.toys import absorb, save_start
 
@@ -200,13 +200,6 @@ def test_the_fall_back_starts_pretrained_unless_that_would_undo_a_choice(study):
     assert start_of("init_from=mine") == "mine"
     assert start_of(recorded={"init_from": None}) is None
     assert load_experiment(f"{study}-small").init_from is None
-
-
-def test_a_resumed_run_keeps_the_revision_that_it_began_with():
-    name = "abnormal-five-branch"
-    config = load_experiment("mortality-small", [f"init_from={name}"])
-    assert pinned(config, {}) == ecgai.load_weights(name).bundle.name
-    assert pinned(config, {"init_from": name}) == pinned(config, {"init_from": f"{name}@1"}) == f"{name}@1"
 
 
 def test_frozen_needs_weights():

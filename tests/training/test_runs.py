@@ -42,6 +42,24 @@ def test_afterwards_only_what_leaves_the_results_alone_may_change(name, refused,
         Run.open(tmp_path, load_experiment(name, MACHINES))
 
 
+def test_a_resumed_run_keeps_the_revision_of_weights_that_it_began_with(tmp_path, monkeypatch):
+    config, shipped = load_experiment("rhythm-evaluate"), ["rhythm-12@1", "rhythm-12@2"]
+    monkeypatch.setattr(runs, "shipped_revisions", lambda name: shipped)
+
+    def weights_of(folder):
+        run = Run.open(tmp_path / folder, config)
+        found = run.pinned(config, "evaluate", "init_from")
+        run.begin(SPLIT)
+        return found.evaluate
+
+    assert weights_of("begun") == weights_of("first-release") == "rhythm-12@2"
+    manifest = json.loads((path := tmp_path / "first-release/run.json").read_text())
+    assert manifest.pop("weights") == {"rhythm-12": "rhythm-12@2"}
+    path.write_text(json.dumps(manifest))
+    shipped.append("rhythm-12@3")
+    assert [weights_of(folder)[-2:] for folder in ("new", "begun", "first-release")] == ["@3", "@2", "@1"]
+
+
 def test_rhythm_pretraining_takes_the_machine_keys_and_no_others(tmp_path, monkeypatch):
     def stop(experiment, data, folder):
         raise InterruptedError(experiment.training)

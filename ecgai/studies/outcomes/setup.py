@@ -19,7 +19,7 @@ from ecgai.studies.outcomes.fall_back import Config
 from ecgai.studies.outcomes.preflight import few_events
 from ecgai.studies.outcomes.selection import Selection
 from ecgai.studies.outcomes.splits import Split
-from ecgai.studies.outcomes.starting import pinned, recorded_settings, starting_bundle, with_history
+from ecgai.studies.outcomes.starting import recorded_settings, starting_bundle, with_history
 from ecgai.studies.run import Run
 
 
@@ -73,7 +73,7 @@ def set_up(
     table = selection.table
     recorded = run.team.from_chief("what the run started from", recorded_settings(run.folder))
     config, about_size = fall_back.for_size(config, len(table), recorded)
-    config = config.model_copy(update={"init_from": pinned(config, recorded)})
+    config = run.pinned(config, "init_from")
     start = starting_bundle(config, architecture)
     if config.frozen:
         parts, notes = [splits.everyone_tested(table, config.seed)], list[str]()

@@ -10,7 +10,6 @@ import pandas as pd
 
 from ecgai.analysis.scores.scoring import rests_on_simulation
 from ecgai.bundles.bundle import Bundle, TrainingData, load_bundle
-from ecgai.bundles.revisions import shipped_revisions
 from ecgai.cohorts.store import Store
 from ecgai.errors import BundleError
 from ecgai.io.yaml_files import load_yaml
@@ -27,17 +26,6 @@ def recorded_settings(folder: Path) -> dict[str, Any]:
     if not (has_trained and (folder / "config.yaml").is_file()):
         return {}
     return {"init_from": load_yaml(folder / "config.yaml").get("init_from")}
-
-
-def pinned(config: OutcomeExperiment, recorded: dict[str, Any]) -> str | None:
-    """Return `init_from` with its revision. A run that is resumed keeps the one that it began with."""
-    if not (config.init_from and (revisions := shipped_revisions(config.init_from))):
-        return config.init_from
-    earlier = recorded.get("init_from")
-    if earlier == config.init_from:
-        # The run is from before there were revisions.
-        return revisions[0]
-    return earlier if earlier in revisions else revisions[-1]
 
 
 def starting_bundle(config: OutcomeExperiment, architecture: str) -> Bundle | None:

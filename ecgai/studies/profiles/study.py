@@ -36,6 +36,7 @@ _PREDICTIONS = (
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
     """Profile and select the cohort, cross-validate, fit the bundle on everyone, and report."""
+    config = run.pinned(config, "segmenter")
     source = open_source(config, data)
     target, origin = source.target, source.cohort.origin
     if config.dataset_folds:

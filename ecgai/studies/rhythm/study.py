@@ -11,7 +11,8 @@ import pandas as pd
 
 from ecgai.analysis.rhythm.classifier import RhythmClassifier
 from ecgai.analysis.rhythm.inputs import Preprocessing
-from ecgai.bundles.bundle import Bundle, load_bundle, model_arrays, save_bundle, shipped_bundles
+from ecgai.bundles.bundle import Bundle, load_bundle, model_arrays, save_bundle
+from ecgai.bundles.revisions import shipped_revision
 from ecgai.cohorts.rhythm_labels import RHYTHMS
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.errors import BundleError, DataError
@@ -32,6 +33,7 @@ _TRAINING, _SCORING, _REPORTING = "reading and training", "scoring held-out reco
 
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
+    config = run.pinned(config, "evaluate", "init_from", "join_with")
     inherited = _inherited(config, data, run)
     if inherited and config.evaluate:
         config = config.model_copy(update={"classes": inherited.card.outputs})
@@ -150,7 +152,7 @@ def _inherited(config: Config, data: Path | None, run: Run) -> Bundle | None:
     name = config.evaluate or config.init_from
     if name is None:
         return None
-    if name == config.init_from and name in shipped_experiments() and name not in shipped_bundles():
+    if name == config.init_from and name in shipped_experiments() and not shipped_revision(name):
         machines = [f"training.{key}={value}" for key, value in config.training.machine_settings.items()]
         name = str(run.earlier_bundle(load_experiment(name, machines), data))
     bundle = load_bundle(name)

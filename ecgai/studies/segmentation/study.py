@@ -39,6 +39,7 @@ _TRAINING, _SELF_TRAINING, _JUDGING = "train on LUDB", "train on with PTB-XL", "
 
 
 def run_study(config: Config, data: Path | None, run: Run) -> None:
+    config = run.pinned(config, "evaluate")
     ludb = locate("ludb", data)
     teaching, cart, skipped = _other_data(config, ludb.resolve().parent)
     records = [read_ludb(header) for header in track(ludb_headers(ludb), "reading LUDB")]
