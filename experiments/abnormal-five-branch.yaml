@@ -1,4 +1,4 @@
-# The shipped weights: PTB-XL's ECGs without the statement NORM against those with it.
+# The shipped abnormal-five-branch@1: PTB-XL's ECGs without the statement NORM against those with it.
 extends: mortality-small
 dataset: ptbxl
 outcome: {column: abnormal, name: abnormal ECG}

@@ -1,4 +1,4 @@
-# The shipped weights: PTB-XL's ECGs with the statement AFIB or AFLT against all others.
+# The shipped af-present-inception@1: PTB-XL's ECGs with the statement AFIB or AFLT against all others.
 extends: af-small
 dataset: ptbxl
 outcome: {column: af_on_ecg}

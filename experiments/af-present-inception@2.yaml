@@ -8,5 +8,5 @@ split:
 simulated_rhythms: 0.25
 flutter_repeats: 6
 augmentation: {gain: 0.1, mix: 0.08, other_carts: 0.5}
-training: {optimizer: muon, precision: bfloat16, batch_size: 128, max_epochs: 3}
+training: {optimizer: muon, batch_size: 128, max_epochs: 3}
 fine_tuning_share: 0.4

@@ -21,5 +21,7 @@ augmentation:
   burst: 0.2
   invert: 0.15
 training:
-  learning_rate: 0.0015
-  max_epochs: 18
+  optimizer: muon
+  learning_rate: 0.002
+  weight_decay: 0.1
+  max_epochs: 30

@@ -1,10 +1,9 @@
-# The shipped rhythm-cinc2017@2: the paper's external experiment, where every interval has its record's label.
-# It runs rhythm-broaden first, unless that run's folder is beside its own. Both split CinC 2017 as @1 did.
+# The shipped rhythm-cinc2017@1: the paper's external experiment, where every interval has its record's label.
+# It runs rhythm-pretrain first, unless that run's folder is beside its own. The two split CinC 2017 alike.
 study: rhythm
 classes: [N, A, O, "~"]
 train_on: [cinc2017]
-init_from: rhythm-broaden
-join_with: rhythm-cinc2017@1
+init_from: rhythm-pretrain
 augmentation:
   # Rate tells N from O, so time is hardly stretched.
   stretch: 0.04
@@ -18,5 +17,5 @@ training:
   batch_size: 32
   schedule: cosine
   stop_patience: null
-  max_epochs: 10
+  max_epochs: 9
 fit_offsets: true
