@@ -40,8 +40,8 @@ def epoch_seconds(folder: Path) -> float:
     from ecgai.analysis.scores.traces import Traces
     from ecgai.bundles.bundle import Architecture
     from ecgai.studies.experiment import load_experiment
-    from ecgai.studies.outcomes.networks import Design, fit_network
-    from ecgai.studies.outcomes.splits import Split
+    from ecgai.studies.outcomes.cohort.splits import Split
+    from ecgai.studies.outcomes.fitting.networks import Design, fit_network
 
     config = load_experiment("mortality-simulated", ["training.max_epochs=1"])
     store, arguments = Store.open(folder), {**config.network.model_dump(), "fs": config.input.fs}

@@ -34,7 +34,7 @@ def second_epoch(store: Store, experiment: str, ecgs: int) -> dict[str, float]:
     """Return its row of the history. The first epoch is one batch, which traces the graph."""
     from ecgai import models
     from ecgai.models.backend import keras
-    from ecgai.studies.outcomes.feed import Feed
+    from ecgai.studies.outcomes.fitting.feed import Feed
     from ecgai.training.loop import train
 
     config = load_experiment(experiment, [f"training={{batch_size: {BATCH}, max_epochs: 2, monitor: loss}}"])

@@ -21,13 +21,13 @@ from ecgai.datasets.ptbxl_cohort import ptbxl_cohort
 from ecgai.io.table_writing import write_table
 from ecgai.models.backend import keras
 from ecgai.progress import say
-from ecgai.report.style import BLUE, GREEN, GREY, ORANGE, panels
+from ecgai.report.figures.style import BLUE, GREEN, GREY, ORANGE, panels
 from ecgai.stats.bootstrap import bootstrap
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.mortality.fitting import plan_models
-from ecgai.studies.outcomes.features import Features
-from ecgai.studies.outcomes.networks import fit_network
-from ecgai.studies.outcomes.splits import make_split
+from ecgai.studies.outcomes.cohort.splits import make_split
+from ecgai.studies.outcomes.fitting.features import Features
+from ecgai.studies.outcomes.fitting.networks import fit_network
 from ecgai.studies.profiles.cache import profile_cohort
 from ecgai.studies.profiles.crossval import tune
 

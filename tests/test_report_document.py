@@ -1,7 +1,7 @@
 import pandas as pd
 
 from ecgai.report.document import Report
-from ecgai.report.style import literal, panels
+from ecgai.report.figures.style import literal, panels
 from ecgai.report.tripod import checklist
 
 

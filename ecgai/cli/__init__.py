@@ -27,7 +27,7 @@ from ecgai.cli import (
     weights_export,
     weights_import,
 )
-from ecgai.cli.batch import is_debugging, one_line
+from ecgai.cli.archives.batch import is_debugging, one_line
 from ecgai.errors import BundleError, ConfigError
 from ecgai.progress import say
 

@@ -10,15 +10,15 @@ from typing import Annotated
 
 import typer
 
-from ecgai.cli.analysis_folder import INDEX, PAGES, RESULTS, AnalysisFolder
-from ecgai.cli.archive import Archive, Results
-from ecgai.cli.batch import Entry, Inputs, Listing, Result
-from ecgai.cli.jobs import Job, Opened, Outcomes
+from ecgai.cli.archives.analysis_folder import INDEX, PAGES, RESULTS, AnalysisFolder
+from ecgai.cli.archives.batch import Entry, Inputs, Listing, Result
+from ecgai.cli.archives.jobs import Job, Opened, Outcomes
+from ecgai.cli.archives.output import View, json_line, show
+from ecgai.cli.archives.result_tables import Rows, result_table, waiting_rows
+from ecgai.cli.archives.running import Archive, Results
 from ecgai.cli.options import Json, Overwrite, Workers, with_option_groups
-from ecgai.cli.output import View, json_line, show
 from ecgai.cli.predict import statement_name
 from ecgai.cli.profile import is_profile_table, write_profiles
-from ecgai.cli.result_tables import Rows, result_table, waiting_rows
 from ecgai.cli.rhythm import SUMMARY_COLUMNS, summary_columns, summary_lines
 from ecgai.cli.segment import LABEL_WIDTH, interval_lines
 from ecgai.errors import EcgaiError

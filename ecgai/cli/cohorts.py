@@ -46,7 +46,7 @@ def check(
 ) -> None:
     """Show how a cohort table is read, and all that is wrong with it. Exits with 1 if a study would stop."""
     from ecgai.studies.experiment import load_experiment
-    from ecgai.studies.outcomes.cohort_check import check_cohort, write_phrases
+    from ecgai.studies.outcomes.cohort.check import check_cohort, write_phrases
 
     options = table_options(overrides, experiment or "mortality")
     # With no experiment named, the table may be meant for any outcome.

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ecgai.cli.batch import Reading
+from ecgai.cli.archives.batch import Reading
+from ecgai.cli.archives.output import report_problems
 from ecgai.cli.options import Overwrite, Weights, with_option_groups
-from ecgai.cli.output import report_problems
 from ecgai.cli.predict import DEFAULT_WEIGHTS, score_line
 from ecgai.errors import ConfigError
 from ecgai.files import atomic, remove_drafts
@@ -37,8 +37,8 @@ def explain(
     from ecgai.analysis.scores.scoring import NetworkScorer, Scorer
     from ecgai.analysis.weights import load_for_task
     from ecgai.report.document import DISCLAIMER, DPI
-    from ecgai.report.profile_trace import explanation_figure
-    from ecgai.report.saliency import saliency_page
+    from ecgai.report.figures.profile_trace import explanation_figure
+    from ecgai.report.figures.saliency import saliency_page
 
     scorer: Any = load_for_task(weights, Scorer)
     recording = reading.open(path)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ecgai.cli.batch import Inputs, Result
-from ecgai.cli.jobs import predict_each, with_weights
+from ecgai.cli.archives.batch import Inputs, Result
+from ecgai.cli.archives.jobs import predict_each, with_weights
+from ecgai.cli.archives.output import View, run_and_show
 from ecgai.cli.options import Output, Weights, Workers, with_option_groups
-from ecgai.cli.output import View, run_and_show
 
 if TYPE_CHECKING:
     from ecgai.analysis.scores import outputs

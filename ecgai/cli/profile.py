@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgai.cli.archive import Archive, Results
-from ecgai.cli.batch import Inputs, Result
-from ecgai.cli.jobs import Outcomes, with_weights
+from ecgai.cli.archives.batch import Inputs, Result
+from ecgai.cli.archives.jobs import Outcomes, with_weights
+from ecgai.cli.archives.output import Destination, report_problems
+from ecgai.cli.archives.result_tables import FIRST, Rows, result_table, table_row, waiting_rows
+from ecgai.cli.archives.running import Archive, Results
 from ecgai.cli.options import Overwrite, Weights, Workers, with_option_groups
-from ecgai.cli.output import Destination, report_problems
-from ecgai.cli.result_tables import FIRST, Rows, result_table, table_row, waiting_rows
 from ecgai.files import remove_drafts, write_text
 from ecgai.progress import say
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ecgai.cli.batch import Inputs, Result
-from ecgai.cli.jobs import for_each
+from ecgai.cli.archives.batch import Inputs, Result
+from ecgai.cli.archives.jobs import for_each
+from ecgai.cli.archives.output import View, run_and_show
 from ecgai.cli.options import Output, Workers, with_option_groups
-from ecgai.cli.output import View, run_and_show
 
 if TYPE_CHECKING:
     from ecgai.ecg import ECG

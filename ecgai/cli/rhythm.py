@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgai.cli.batch import Inputs, Result
-from ecgai.cli.jobs import Outcomes, with_weights
+from ecgai.cli.archives.batch import Inputs, Result
+from ecgai.cli.archives.jobs import Outcomes, with_weights
+from ecgai.cli.archives.output import Also, View, run_and_show
 from ecgai.cli.options import Output, Weights, Workers, with_option_groups
-from ecgai.cli.output import Also, View, run_and_show
 from ecgai.errors import ConfigError, or_error
 
 if TYPE_CHECKING:

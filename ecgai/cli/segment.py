@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ecgai.cli.batch import Inputs, Result
-from ecgai.cli.jobs import predict_each, with_weights
+from ecgai.cli.archives.batch import Inputs, Result
+from ecgai.cli.archives.jobs import predict_each, with_weights
+from ecgai.cli.archives.output import View, run_and_show
 from ecgai.cli.options import Output, Weights, Workers, with_option_groups
-from ecgai.cli.output import View, run_and_show
 
 LABEL_WIDTH = 18
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.ecg import STANDARD_LEADS
-from ecgai.report.style import GREY, INK
+from ecgai.report.figures.style import GREY, INK
 from ecgai.report.svg import Drawing
 from ecgai.report.tracing import WAVE_COLOURS
 

@@ -10,7 +10,7 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgai.report.style import INK
+from ecgai.report.figures.style import INK
 
 #: Curves are written in whole steps. On ECG paper a step is 2 ms and 5 µV.
 STEPS_PER_MM = 20

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgai.ecg import ECG
-from ecgai.report.style import BLUE, GREEN, INK, ORANGE
+from ecgai.report.figures.style import BLUE, GREEN, INK, ORANGE
 from ecgai.report.svg import Drawing
 from ecgai.signal.waves import Wave
 

@@ -12,8 +12,8 @@ from ecgai.cohorts.store import Store
 from ecgai.datasets.adapters import open_cohort
 from ecgai.errors import ConfigError, DataError
 from ecgai.simulation.mortality_cohort import plant_outcomes, simulate_cohort, write_cohort
+from ecgai.studies.outcomes.cohort.selection import select
 from ecgai.studies.outcomes.config import Outcome
-from ecgai.studies.outcomes.selection import select
 
 HEADER = "patient,path,ecg_date,age,sex,death_date,last_encounter"
 

@@ -12,7 +12,7 @@ from ecgai.cli import app
 from ecgai.errors import SignalError
 from ecgai.models.backend import keras
 from ecgai.signal.resample import resample
-from ecgai.studies.outcomes.networks import Design
+from ecgai.studies.outcomes.fitting.networks import Design
 
 SHIPPED = "abnormal-five-branch"
 

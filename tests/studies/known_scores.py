@@ -15,10 +15,11 @@ from ecgai.simulation.mortality_cohort import simulate_cohort
 from ecgai.studies.af.deployment import screen
 from ecgai.studies.af.timeline import plan_timeline
 from ecgai.studies.experiment import load_experiment, study_module
-from ecgai.studies.outcomes import run_files, selection
-from ecgai.studies.outcomes.at_risk import with_at_risk
-from ecgai.studies.outcomes.fitting import Fitted
-from ecgai.studies.outcomes.splits import paper_splits
+from ecgai.studies.outcomes.cohort import selection
+from ecgai.studies.outcomes.cohort.at_risk import with_at_risk
+from ecgai.studies.outcomes.cohort.splits import paper_splits
+from ecgai.studies.outcomes.fitting.every_model import Fitted
+from ecgai.studies.outcomes.results import run_files
 
 _LAST_DAY = 1000
 

@@ -11,10 +11,10 @@ from ecgai.cohorts.store import Store
 from ecgai.stats.survival import kaplan_meier
 from ecgai.studies.af import selection as af
 from ecgai.studies.af.config import Onset
-from ecgai.studies.outcomes import selection as mortality
-from ecgai.studies.outcomes.at_risk import with_at_risk
+from ecgai.studies.outcomes.cohort import selection as mortality
+from ecgai.studies.outcomes.cohort.at_risk import with_at_risk
+from ecgai.studies.outcomes.cohort.splits import paper_splits
 from ecgai.studies.outcomes.config import Outcome, Shares
-from ecgai.studies.outcomes.splits import paper_splits
 
 HAZARD = 0.13
 

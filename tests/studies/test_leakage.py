@@ -32,7 +32,7 @@ from ecgai.studies.outcomes import (
     networks,
     splits,
 )
-from ecgai.studies.outcomes.penalised import fit_penalised
+from ecgai.studies.outcomes.fitting.penalised import fit_penalised
 from ecgai.studies.run import reproduce
 from ecgai.studies.statements import fitting as statements_fitting
 from ecgai.studies.statements import report as statements_report

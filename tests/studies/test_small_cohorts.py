@@ -20,13 +20,14 @@ from ecgai.signal.quality.gain import USUAL_MV, amplitude_mv
 from ecgai.signal.resample import resample
 from ecgai.simulation.mortality_cohort import simulate_cohort
 from ecgai.studies.experiment import load_experiment
-from ecgai.studies.outcomes import fall_back, networks
-from ecgai.studies.outcomes.augment import augmented
+from ecgai.studies.outcomes.cohort import fall_back
+from ecgai.studies.outcomes.cohort.splits import Split, learnable, repeated_folds
+from ecgai.studies.outcomes.cohort.starting import starting_bundle, with_history
 from ecgai.studies.outcomes.config import Augmentation
-from ecgai.studies.outcomes.design import Design
-from ecgai.studies.outcomes.penalised import fit_penalised
-from ecgai.studies.outcomes.splits import Split, learnable, repeated_folds
-from ecgai.studies.outcomes.starting import starting_bundle, with_history
+from ecgai.studies.outcomes.fitting import networks
+from ecgai.studies.outcomes.fitting.augment import augmented
+from ecgai.studies.outcomes.fitting.design import Design
+from ecgai.studies.outcomes.fitting.penalised import fit_penalised
 from ecgai.studies.run import reproduce
 from tests.studies.toys import absorb, save_start
 

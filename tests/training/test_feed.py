@@ -9,9 +9,9 @@ from ecgai.analysis.scores.traces import Traces
 from ecgai.cohorts.cohort import Origin
 from ecgai.cohorts.store import Store, encode, shard_name
 from ecgai.errors import DataError
-from ecgai.studies.outcomes.augment import augmented
 from ecgai.studies.outcomes.config import Augmentation
-from ecgai.studies.outcomes.feed import Feed
+from ecgai.studies.outcomes.fitting.augment import augmented
+from ecgai.studies.outcomes.fitting.feed import Feed
 from ecgai.training.pipeline import ReadAhead, take
 
 COUNT = 40

@@ -14,10 +14,10 @@ from ecgai.stats.screening import f_scores
 from ecgai.studies.af import screening
 from ecgai.studies.af.config import Config, Deployment
 from ecgai.studies.af.timeline import DEPLOYMENT, Timeline
-from ecgai.studies.outcomes import evaluation
-from ecgai.studies.outcomes.bundles import save_network
-from ecgai.studies.outcomes.fitting import Fitted, Plan
-from ecgai.studies.outcomes.sections import split_counts
+from ecgai.studies.outcomes.fitting.every_model import Fitted, Plan
+from ecgai.studies.outcomes.results import evaluation
+from ecgai.studies.outcomes.results.bundles import save_network
+from ecgai.studies.outcomes.results.sections import split_counts
 from ecgai.studies.run import Run
 
 #: The paper's own choice among the four.

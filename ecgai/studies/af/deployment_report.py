@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgai.report import af_figures as figures
 from ecgai.report.document import Report
+from ecgai.report.figures import af as figures
 from ecgai.report.numbers import intervals, titled
 from ecgai.studies.af import paper
 from ecgai.studies.af.deployment import Screened
 from ecgai.studies.af.screening import AF_FROM_STROKE_DAYS, ALL_STROKES, BETAS, STROKE_YEARS, UNTREATED
-from ecgai.studies.outcomes.evaluation import FEWEST
+from ecgai.studies.outcomes.results.evaluation import FEWEST
 
 _AF_COLUMNS = {
     "method": "Threshold",

@@ -13,11 +13,11 @@ from ecgai.signal.layout import COHERENT_BRANCHES
 from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.mixed_training import fit_with_simulated_rhythms
 from ecgai.studies.af.screening import knows_treatment
-from ecgai.studies.outcomes.design import Design
-from ecgai.studies.outcomes.evaluation import FEWEST, has_enough
-from ecgai.studies.outcomes.fitting import SHARED_TITLES, Plan
-from ecgai.studies.outcomes.networks import Network, fit_frozen, fit_network
-from ecgai.studies.outcomes.splits import Split
+from ecgai.studies.outcomes.cohort.splits import Split
+from ecgai.studies.outcomes.fitting.design import Design
+from ecgai.studies.outcomes.fitting.every_model import SHARED_TITLES, Plan
+from ecgai.studies.outcomes.fitting.networks import Network, fit_frozen, fit_network
+from ecgai.studies.outcomes.results.evaluation import FEWEST, has_enough
 
 CHARGE_AF = "charge_af"
 TITLES = {CHARGE_AF: "CHARGE-AF", **SHARED_TITLES}

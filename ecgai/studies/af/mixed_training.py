@@ -18,13 +18,13 @@ from ecgai.simulation.beats import Donor
 from ecgai.simulation.twelve_lead_rhythms import page_donor, rhythm_page
 from ecgai.stats.classification import auc
 from ecgai.studies.af.config import Config
-from ecgai.studies.outcomes.augment import augmented
-from ecgai.studies.outcomes.design import Design
-from ecgai.studies.outcomes.features import traced
-from ecgai.studies.outcomes.feed import SCORED_AT_ONCE, Feed
-from ecgai.studies.outcomes.networks import Network, builder, recipe_for
-from ecgai.studies.outcomes.selection import flag
-from ecgai.studies.outcomes.splits import Split
+from ecgai.studies.outcomes.cohort.selection import flag
+from ecgai.studies.outcomes.cohort.splits import Split
+from ecgai.studies.outcomes.fitting.augment import augmented
+from ecgai.studies.outcomes.fitting.design import Design
+from ecgai.studies.outcomes.fitting.features import traced
+from ecgai.studies.outcomes.fitting.feed import SCORED_AT_ONCE, Feed
+from ecgai.studies.outcomes.fitting.networks import Network, builder, recipe_for
 from ecgai.training.loop import train
 from ecgai.training.pipeline import Batch
 

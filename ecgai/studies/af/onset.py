@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecgai.cohorts.cohort import DAYS_PER_YEAR
 from ecgai.stats.bootstrap import bootstrap
-from ecgai.studies.outcomes.evaluation import has_enough
+from ecgai.studies.outcomes.results.evaluation import has_enough
 
 FIRST_MONTH = (1, 31)
 _MOST_MONTHS = 11

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ecgai.cohorts.cohort import Origin
-from ecgai.report.af_figures import onset_curves
 from ecgai.report.document import Report
+from ecgai.report.figures.af import onset_curves
 from ecgai.report.numbers import intervals
 from ecgai.studies.af import paper
 from ecgai.studies.af.config import Config
@@ -16,11 +16,11 @@ from ecgai.studies.af.deployment import Screened
 from ecgai.studies.af.deployment_report import deployment_sections
 from ecgai.studies.af.fitting import CHARGE_AF
 from ecgai.studies.af.results import Results
-from ecgai.studies.outcomes import main_model_sections, sections
-from ecgai.studies.outcomes.evaluation import FEWEST
-from ecgai.studies.outcomes.fitting import Fitted
-from ecgai.studies.outcomes.selection import Selection
-from ecgai.studies.outcomes.splits import Split
+from ecgai.studies.outcomes.cohort.selection import Selection
+from ecgai.studies.outcomes.cohort.splits import Split
+from ecgai.studies.outcomes.fitting.every_model import Fitted
+from ecgai.studies.outcomes.results import main_model_sections, sections
+from ecgai.studies.outcomes.results.evaluation import FEWEST
 from ecgai.studies.validation import result_sections
 from ecgai.studies.validation.survival_section import RISK_GROUPS, Wording, survival_section
 

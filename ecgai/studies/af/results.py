@@ -11,11 +11,15 @@ from ecgai.stats.bootstrap import METRICS
 from ecgai.studies.af.config import Config
 from ecgai.studies.af.fitting import CHARGE_AF
 from ecgai.studies.af.onset import auc_by_onset
-from ecgai.studies.outcomes import evaluation
-from ecgai.studies.outcomes.across_splits import assess_study, discrimination_by_split, shuffled_control
-from ecgai.studies.outcomes.fitting import Fitted
-from ecgai.studies.outcomes.selection import Selection
-from ecgai.studies.outcomes.splits import MAIN, Split
+from ecgai.studies.outcomes.cohort.selection import Selection
+from ecgai.studies.outcomes.cohort.splits import MAIN, Split
+from ecgai.studies.outcomes.fitting.every_model import Fitted
+from ecgai.studies.outcomes.results import evaluation
+from ecgai.studies.outcomes.results.across_splits import (
+    assess_study,
+    discrimination_by_split,
+    shuffled_control,
+)
 from ecgai.studies.validation.assessment import Assessment
 
 

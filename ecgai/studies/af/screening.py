@@ -20,7 +20,7 @@ from ecgai.stats.screening import (
     share_flagged,
     top_share_threshold,
 )
-from ecgai.studies.outcomes.evaluation import has_enough
+from ecgai.studies.outcomes.results.evaluation import has_enough
 from ecgai.studies.validation.subgroups import age_band
 
 TOP, BETAS = "Top 1%", {"F0.5": 0.5, "F1": 1.0, "F2": 2.0}

@@ -7,7 +7,7 @@ import pandas as pd
 from ecgai.cohorts.cohort import DAYS_PER_YEAR
 from ecgai.cohorts.store import Store
 from ecgai.studies.af.config import ON_THE_TRACING, Onset
-from ecgai.studies.outcomes.selection import (
+from ecgai.studies.outcomes.cohort.selection import (
     Reasons,
     Selection,
     flag,

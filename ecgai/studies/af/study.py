@@ -19,13 +19,13 @@ from ecgai.simulation.af_cohort import simulate_af_cohort
 from ecgai.studies.af.config import ON_THE_TRACING, Config
 from ecgai.studies.af.selection import select
 from ecgai.studies.af.timeline import DEPLOYMENT, Timeline, plan_timeline
-from ecgai.studies.outcomes import fall_back
-from ecgai.studies.outcomes.preflight import FEW_EVENTS, announce
-from ecgai.studies.outcomes.selection import flag
-from ecgai.studies.outcomes.setup import Setup, set_up
-from ecgai.studies.outcomes.splits import paper_splits
-from ecgai.studies.outcomes.starting import starting_bundle
-from ecgai.studies.outcomes.stores import staged_store
+from ecgai.studies.outcomes.cohort import fall_back
+from ecgai.studies.outcomes.cohort.preflight import FEW_EVENTS, announce
+from ecgai.studies.outcomes.cohort.selection import flag
+from ecgai.studies.outcomes.cohort.setup import Setup, set_up
+from ecgai.studies.outcomes.cohort.splits import paper_splits
+from ecgai.studies.outcomes.cohort.starting import starting_bundle
+from ecgai.studies.outcomes.cohort.stores import staged_store
 from ecgai.studies.run import Run
 
 _SIMULATED_RHYTHMS = TrainingData(
@@ -114,9 +114,9 @@ def _train_and_report(setup: Setup[Config], timeline: Timeline | None, run: Run)
     from ecgai.studies.af.fitting import plan_models
     from ecgai.studies.af.report import build_report
     from ecgai.studies.af.results import evaluate
-    from ecgai.studies.outcomes import run_files
-    from ecgai.studies.outcomes.fitting import EVALUATION
-    from ecgai.studies.outcomes.modes import fit_study
+    from ecgai.studies.outcomes.fitting.every_model import EVALUATION
+    from ecgai.studies.outcomes.fitting.modes import fit_study
+    from ecgai.studies.outcomes.results import run_files
 
     config, store, selection, splits = setup.config, setup.store, setup.selection, setup.splits
     table, origin = selection.table, _origin(store, config)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ecgai.errors import DataError
 from ecgai.studies.af.config import Config, Deployment
-from ecgai.studies.outcomes.preflight import FEW_EVENTS
-from ecgai.studies.outcomes.splits import Split, make_split
+from ecgai.studies.outcomes.cohort.preflight import FEW_EVENTS
+from ecgai.studies.outcomes.cohort.splits import Split, make_split
 
 DEPLOYMENT = "deployment"
 _SHARE_BEFORE = 0.6

@@ -10,15 +10,15 @@ import pandas as pd
 
 from ecgai.analysis.waves.intervals import INTERVALS
 from ecgai.errors import DataError
-from ecgai.report import validation_figures as figures
 from ecgai.report.document import Report
+from ecgai.report.figures import validation as figures
 from ecgai.report.numbers import estimate, in_words, listed, titled
 from ecgai.stats.agreement import agreement_with_intervals
 from ecgai.stats.proportions import mean_estimate
 from ecgai.studies.evaluate import framing
 from ecgai.studies.evaluate.robustness import robustness_section
 from ecgai.studies.evaluate.run import Evaluated
-from ecgai.studies.outcomes.selection import flag
+from ecgai.studies.outcomes.cohort.selection import flag
 from ecgai.studies.validation import narrative, result_sections
 from ecgai.studies.validation.subgroups import demographic_groups
 

@@ -19,8 +19,8 @@ from ecgai.studies.evaluate.scoring import Values, given_scores, score_models
 from ecgai.studies.evaluate.source import Source
 from ecgai.studies.evaluate.target import Target
 from ecgai.studies.evaluate.trained_on import SAME_ECG, SAME_PATIENT, doubts, trained_on
-from ecgai.studies.outcomes.selection import Reasons, Selection, exclude, select_deaths
-from ecgai.studies.outcomes.splits import MAIN, one_per_patient
+from ecgai.studies.outcomes.cohort.selection import Reasons, Selection, exclude, select_deaths
+from ecgai.studies.outcomes.cohort.splits import MAIN, one_per_patient
 from ecgai.studies.validation.description import describe_cohort
 
 _UNSCORED = "the main model has no score for it"

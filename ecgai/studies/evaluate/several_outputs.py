@@ -10,14 +10,14 @@ import pandas as pd
 
 from ecgai.errors import DataError
 from ecgai.report.document import Report
+from ecgai.report.figures.validation import forest
 from ecgai.report.numbers import estimate, in_words, titled
-from ecgai.report.validation_figures import forest
 from ecgai.stats.bootstrap import METRICS, Bootstrap, bootstrap, mean_over
 from ecgai.stats.operating_point import operating_point_with_intervals
 from ecgai.studies.evaluate import framing, measurements
 from ecgai.studies.evaluate.robustness import robustness_section
 from ecgai.studies.evaluate.run import Evaluated
-from ecgai.studies.outcomes.evaluation import FEWEST
+from ecgai.studies.outcomes.results.evaluation import FEWEST
 from ecgai.studies.validation import narrative, result_sections
 from ecgai.studies.validation.subgroups import demographic_groups
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecgai.bundles.bundle import Bundle
 from ecgai.datasets.catalogue import CATALOGUE
-from ecgai.studies.outcomes.selection import Reasons
+from ecgai.studies.outcomes.cohort.selection import Reasons
 
 SAME_ECG = "the weights were trained on this ECG"
 SAME_PATIENT = "the weights were trained on this patient"

@@ -9,16 +9,16 @@ import pandas as pd
 from sklearn.metrics import roc_curve
 
 from ecgai.report.document import Report
+from ecgai.report.figures.validation import roc_by_model
 from ecgai.report.numbers import listed
-from ecgai.report.validation_figures import roc_by_model
 from ecgai.stats.bootstrap import bootstrap
 from ecgai.stats.operating_point import operating_point_with_intervals, youden_threshold
 from ecgai.studies.evaluate import framing
 from ecgai.studies.evaluate.robustness import robustness_section
 from ecgai.studies.evaluate.run import Evaluated
-from ecgai.studies.outcomes import evaluation, sections
-from ecgai.studies.outcomes.at_risk import first_ecgs
-from ecgai.studies.outcomes.splits import MAIN
+from ecgai.studies.outcomes.cohort.at_risk import first_ecgs
+from ecgai.studies.outcomes.cohort.splits import MAIN
+from ecgai.studies.outcomes.results import evaluation, sections
 from ecgai.studies.validation import narrative, result_sections
 from ecgai.studies.validation.account import Account
 from ecgai.studies.validation.assessment import Scored, assess

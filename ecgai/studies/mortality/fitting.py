@@ -10,8 +10,8 @@ from ecgai.clinical.framingham import FRAMINGHAM_INPUTS, framingham_risk
 from ecgai.clinical.statements import MEASURES, PATTERNS
 from ecgai.signal.layout import TRACES
 from ecgai.studies.mortality.config import Config
-from ecgai.studies.outcomes.design import Design
-from ecgai.studies.outcomes.fitting import SHARED_TITLES, Plan
+from ecgai.studies.outcomes.fitting.design import Design
+from ecgai.studies.outcomes.fitting.every_model import SHARED_TITLES, Plan
 
 TITLES = {
     "age_sex": SHARED_TITLES["age_sex"],

@@ -16,8 +16,8 @@ from ecgai.cohorts.store import Store
 from ecgai.errors import SignalError
 from ecgai.io.table_writing import write_table
 from ecgai.progress import say, track
-from ecgai.studies.outcomes.amplitude import stored_ecg
-from ecgai.studies.outcomes.selection import Selection
+from ecgai.studies.outcomes.cohort.amplitude import stored_ecg
+from ecgai.studies.outcomes.cohort.selection import Selection
 from ecgai.studies.run import Run
 from ecgai.workers import ordered_map
 

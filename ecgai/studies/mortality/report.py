@@ -9,21 +9,21 @@ import pandas as pd
 
 from ecgai.analysis.scores.saliency import Saliency
 from ecgai.cohorts.cohort import Origin
-from ecgai.report import outcome_figures as figures
 from ecgai.report.document import Report
+from ecgai.report.figures import outcomes as figures
+from ecgai.report.figures.saliency import saliency_page, saliency_rows
 from ecgai.report.numbers import intervals, p_value, titled
-from ecgai.report.saliency import saliency_page, saliency_rows
 from ecgai.simulation.heart_vector import ST_LEADS, ST_WINDOW_MS
 from ecgai.studies.mortality import paper
 from ecgai.studies.mortality.config import Config
 from ecgai.studies.mortality.fitting import LEAD_TITLES, TITLES
 from ecgai.studies.mortality.results import Results
 from ecgai.studies.mortality.review import MATCH_YEARS
-from ecgai.studies.outcomes import main_model_sections, sections
-from ecgai.studies.outcomes.fitting import Fitted
-from ecgai.studies.outcomes.main_model_sections import is_like_the_paper
-from ecgai.studies.outcomes.selection import Selection
-from ecgai.studies.outcomes.splits import BY_SITE, MAIN, Split
+from ecgai.studies.outcomes.cohort.selection import Selection
+from ecgai.studies.outcomes.cohort.splits import BY_SITE, MAIN, Split
+from ecgai.studies.outcomes.fitting.every_model import Fitted
+from ecgai.studies.outcomes.results import main_model_sections, sections
+from ecgai.studies.outcomes.results.main_model_sections import is_like_the_paper
 from ecgai.studies.validation import narrative, result_sections
 from ecgai.studies.validation.survival_section import Wording, survival_section
 

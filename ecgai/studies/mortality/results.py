@@ -11,12 +11,12 @@ from ecgai.analysis.scores.saliency import Saliency, beat_saliency, mean_salienc
 from ecgai.simulation.heart_vector import ST_LEADS, ST_WINDOW_MS
 from ecgai.studies.mortality.config import Config
 from ecgai.studies.mortality.fitting import TITLES
-from ecgai.studies.outcomes import evaluation
-from ecgai.studies.outcomes.across_splits import assess_study, is_cross_validated, shuffled_control
-from ecgai.studies.outcomes.fitting import Fitted
-from ecgai.studies.outcomes.sanity_checks import saliency_on_target
-from ecgai.studies.outcomes.selection import Selection
-from ecgai.studies.outcomes.splits import MAIN, Split
+from ecgai.studies.outcomes.cohort.selection import Selection
+from ecgai.studies.outcomes.cohort.splits import MAIN, Split
+from ecgai.studies.outcomes.fitting.every_model import Fitted
+from ecgai.studies.outcomes.fitting.sanity_checks import saliency_on_target
+from ecgai.studies.outcomes.results import evaluation
+from ecgai.studies.outcomes.results.across_splits import assess_study, is_cross_validated, shuffled_control
 from ecgai.studies.validation.assessment import Assessment
 
 _EXPLAINED = 50

@@ -12,17 +12,17 @@ from ecgai.cohorts.store import Store
 from ecgai.simulation.mortality_cohort import plant_outcomes
 from ecgai.studies.mortality.config import Config
 from ecgai.studies.mortality.measured import with_measures
-from ecgai.studies.outcomes import fall_back
-from ecgai.studies.outcomes.preflight import announce
-from ecgai.studies.outcomes.selection import select
-from ecgai.studies.outcomes.setup import Setup, set_up
-from ecgai.studies.outcomes.splits import MAIN
-from ecgai.studies.outcomes.starting import starting_bundle
-from ecgai.studies.outcomes.stores import staged_store
+from ecgai.studies.outcomes.cohort import fall_back
+from ecgai.studies.outcomes.cohort.preflight import announce
+from ecgai.studies.outcomes.cohort.selection import select
+from ecgai.studies.outcomes.cohort.setup import Setup, set_up
+from ecgai.studies.outcomes.cohort.splits import MAIN
+from ecgai.studies.outcomes.cohort.starting import starting_bundle
+from ecgai.studies.outcomes.cohort.stores import staged_store
 from ecgai.studies.run import Run
 
 if TYPE_CHECKING:
-    from ecgai.studies.outcomes.fitting import Fitted
+    from ecgai.studies.outcomes.fitting.every_model import Fitted
 
 _ARCHITECTURE = "mortality_cnn"
 
@@ -54,9 +54,9 @@ def _train_and_report(setup: Setup[Config], run: Run) -> None:
     from ecgai.studies.mortality.fitting import plan_models
     from ecgai.studies.mortality.report import build_report
     from ecgai.studies.mortality.results import evaluate
-    from ecgai.studies.outcomes import run_files
-    from ecgai.studies.outcomes.fitting import EVALUATION
-    from ecgai.studies.outcomes.modes import fit_study
+    from ecgai.studies.outcomes.fitting.every_model import EVALUATION
+    from ecgai.studies.outcomes.fitting.modes import fit_study
+    from ecgai.studies.outcomes.results import run_files
 
     config, store, selection, splits = setup.config, setup.store, setup.selection, setup.splits
     table, origin, notes = selection.table, store.origin, list(setup.notes)

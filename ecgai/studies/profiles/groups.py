@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ecgai.analysis.profile.bins import PARTS, part_means
 from ecgai.analysis.profile.features import PROFILE_INTERVALS
 from ecgai.stats.group_tests import chi_square_test, rank_test, t_test
-from ecgai.studies.outcomes.splits import one_per_patient
+from ecgai.studies.outcomes.cohort.splits import one_per_patient
 
 _EXTREME_SHARE = 0.1
 

@@ -13,11 +13,11 @@ from ecgai._version import __version__
 from ecgai.analysis.profile.bins import PARTS
 from ecgai.bundles.bundle import load_bundle
 from ecgai.cohorts.cohort import Origin
-from ecgai.report import profile_figures as figures
 from ecgai.report.document import Report
+from ecgai.report.figures import profiles as figures
+from ecgai.report.figures.outcomes import flow_chart
+from ecgai.report.figures.profile_trace import importance_figure
 from ecgai.report.numbers import in_words, intervals, listed, p_value, percent, with_interval
-from ecgai.report.outcome_figures import flow_chart
-from ecgai.report.profile_trace import importance_figure
 from ecgai.report.terms import TERMS
 from ecgai.report.tripod import checklist
 from ecgai.stats.agreement import PERCENTILES

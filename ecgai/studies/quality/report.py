@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.report.document import Report
+from ecgai.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, panels
 from ecgai.report.numbers import percent
-from ecgai.report.style import BLUE, GREEN, GREY, INK, ORANGE, panels
 from ecgai.signal.quality.gain import LIMITS_MV
 from ecgai.studies.quality.config import Config
 from ecgai.studies.quality.evaluation import WRONG_GAIN

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ecgai.bundles.bundle import Card
 from ecgai.report.document import Report
+from ecgai.report.figures.rhythm import confusion_figure, curve_figure
+from ecgai.report.figures.style import learning_curves
 from ecgai.report.numbers import with_interval
-from ecgai.report.rhythm_figures import confusion_figure, curve_figure
-from ecgai.report.style import learning_curves
 from ecgai.studies.rhythm import paper, prose
 from ecgai.studies.rhythm.config import Config
 from ecgai.studies.rhythm.monitoring_report import add_monitoring

@@ -27,7 +27,7 @@ from ecgai.errors import DataError, SignalError
 from ecgai.progress import say, track
 from ecgai.signal.plausibility import live_leads
 from ecgai.studies.rhythm.config import Config
-from ecgai.studies.rhythm.targets import Truth
+from ecgai.studies.rhythm.training.targets import Truth
 
 _ADAPTERS = {
     "afpdb": afpdb_records,

@@ -21,12 +21,12 @@ from ecgai.progress import Stages, say, stages
 from ecgai.studies.experiment import load_experiment, shipped_experiments
 from ecgai.studies.rhythm.card import Records, new_card
 from ecgai.studies.rhythm.config import Config
-from ecgai.studies.rhythm.ensemble import joined, require_joinable
 from ecgai.studies.rhythm.evaluation import curves, evaluate_intervals, evaluate_votes, fit_offsets
 from ecgai.studies.rhythm.monitoring import evaluate_monitoring
 from ecgai.studies.rhythm.predictions import Scored, prediction_table, score_records
 from ecgai.studies.rhythm.report import Findings, study_report
 from ecgai.studies.rhythm.sources import Cohort, deal, read_tracks
+from ecgai.studies.rhythm.training.ensemble import joined, require_joinable
 from ecgai.studies.run import Run
 
 _TRAINING, _SCORING, _REPORTING = "reading and training", "scoring held-out records", "writing the report"
@@ -111,7 +111,7 @@ class _Trainer:
         return [f"fold {number + 1}" for number in range(self.config.folds or 0)]
 
     def train(self, training: Records, validation: Records, name: str, folder: Path) -> Bundle:
-        from ecgai.studies.rhythm.fitting import fit, with_training_scale
+        from ecgai.studies.rhythm.training.fitting import fit, with_training_scale
 
         config, start = self.config, self.start
         preprocessing = Preprocessing.model_validate(

@@ -15,8 +15,8 @@ from ecgai.datasets.catalogue import CATALOGUE
 from ecgai.datasets.chapman import CART_VALUES, SINUS_RHYTHMS
 from ecgai.datasets.ludb import MarkedECG
 from ecgai.report.document import Report
+from ecgai.report.figures.style import BLUE, GREY, INK, RED, learning_curves, panels
 from ecgai.report.numbers import percent
-from ecgai.report.style import BLUE, GREY, INK, RED, learning_curves, panels
 from ecgai.report.terms import TERMS
 from ecgai.report.tracing import shade_waves, wave_legend
 from ecgai.signal.waves import Wave

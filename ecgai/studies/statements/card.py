@@ -10,7 +10,7 @@ from ecgai.bundles.bundle import Card, TrainingData
 from ecgai.cohorts.cohort import Origin
 from ecgai.datasets.ptbxl_statements import STATEMENTS
 from ecgai.report.numbers import listed
-from ecgai.studies.outcomes.bundles import public_ids
+from ecgai.studies.outcomes.results.bundles import public_ids
 from ecgai.studies.statements.config import Config
 from ecgai.studies.statements.evaluation import FEWEST_TO_LEARN, FEWEST_TO_VALIDATE
 from ecgai.studies.statements.fitting import design

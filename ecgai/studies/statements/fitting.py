@@ -14,8 +14,8 @@ from ecgai.cohorts.store import Store
 from ecgai.models.backend import keras, tf
 from ecgai.signal.layout import BRANCHES, COHERENT_BRANCHES
 from ecgai.studies.outcomes.config import Augmentation
-from ecgai.studies.outcomes.features import traced
-from ecgai.studies.outcomes.feed import SCORED_AT_ONCE, Feed
+from ecgai.studies.outcomes.fitting.features import traced
+from ecgai.studies.outcomes.fitting.feed import SCORED_AT_ONCE, Feed
 from ecgai.studies.statements.config import Config
 from ecgai.studies.statements.targets import AGE_SCALE, CODES, OUTPUTS, as_targets, as_values, macro_auc
 from ecgai.training.loop import Trained, train

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ecgai.cohorts.cohort import Origin
 from ecgai.report.document import Report
+from ecgai.report.figures.style import BLUE, GREY, ORANGE, learning_curves, panels
 from ecgai.report.numbers import in_words
-from ecgai.report.style import BLUE, GREY, ORANGE, learning_curves, panels
 from ecgai.report.terms import TERMS
 from ecgai.studies.statements.card import LIMITS, division
 from ecgai.studies.statements.config import Config

@@ -11,9 +11,9 @@ from ecgai.bundles.bundle import model_arrays, save_bundle
 from ecgai.cohorts.store import Store
 from ecgai.errors import DataError
 from ecgai.progress import say, stages
+from ecgai.studies.outcomes.cohort.splits import Split, in_published_folds, published_split
+from ecgai.studies.outcomes.cohort.stores import staged_store
 from ecgai.studies.outcomes.config import OutcomeExperiment
-from ecgai.studies.outcomes.splits import Split, in_published_folds, published_split
-from ecgai.studies.outcomes.stores import staged_store
 from ecgai.studies.run import Run
 from ecgai.studies.statements import evaluation
 from ecgai.studies.statements.config import Config
@@ -66,8 +66,8 @@ def _split(config: Config, store: Store) -> Split:
 
 def _train_and_report(config: Config, store: Store, split: Split, counts: list[dict], run: Run) -> None:
     # These import TensorFlow, which a cohort with a mistake in it should not have to wait for.
-    from ecgai.studies.outcomes.features import traced
-    from ecgai.studies.outcomes.feed import Feed
+    from ecgai.studies.outcomes.fitting.features import traced
+    from ecgai.studies.outcomes.fitting.feed import Feed
     from ecgai.studies.statements.card import make_card
     from ecgai.studies.statements.fitting import design, fit
     from ecgai.studies.statements.report import build_report

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ecgai.cohorts.cohort import DAYS_PER_YEAR, Origin
-from ecgai.studies.outcomes.selection import Selection
-from ecgai.studies.outcomes.splits import MAIN
+from ecgai.studies.outcomes.cohort.selection import Selection
+from ecgai.studies.outcomes.cohort.splits import MAIN
 
 
 @dataclass(frozen=True)

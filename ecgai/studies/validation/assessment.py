@@ -13,7 +13,7 @@ from ecgai.stats.calibration import calibration_curve, calibration_summary, smoo
 from ecgai.stats.net_benefit import net_benefit
 from ecgai.stats.operating_point import operating_point_with_intervals
 from ecgai.stats.screening import top_share_threshold
-from ecgai.studies.outcomes import evaluation
+from ecgai.studies.outcomes.results import evaluation
 from ecgai.studies.validation import over_time, subgroups
 from ecgai.studies.validation.over_time import Followed, Survival
 

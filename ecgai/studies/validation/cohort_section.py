@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ecgai.report.document import Report
-from ecgai.report.outcome_figures import flow_chart
+from ecgai.report.figures.outcomes import flow_chart
 from ecgai.signal.layout import SECONDS
 from ecgai.studies.validation.account import Account
 from ecgai.studies.validation.description import without_repeated_patterns

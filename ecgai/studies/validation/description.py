@@ -10,8 +10,8 @@ import pandas as pd
 from ecgai.clinical.statements import MEASURES, PATTERNS
 from ecgai.cohorts.cohort import COMORBIDITIES
 from ecgai.stats.proportions import standardised_difference
-from ecgai.studies.outcomes.at_risk import first_ecgs
-from ecgai.studies.outcomes.selection import DESCRIBED, Selection
+from ecgai.studies.outcomes.cohort.at_risk import first_ecgs
+from ecgai.studies.outcomes.cohort.selection import DESCRIBED, Selection
 from ecgai.studies.validation.subgroups import UNKNOWN, categories, known_factors
 
 #: What the store and the study add, and the events, where an empty cell means that there was none.

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ecgai.cohorts.cohort import Origin
-from ecgai.studies.outcomes.selection import Selection
-from ecgai.studies.outcomes.splits import MAIN
+from ecgai.studies.outcomes.cohort.selection import Selection
+from ecgai.studies.outcomes.cohort.splits import MAIN
 
 
 def metrics_file(

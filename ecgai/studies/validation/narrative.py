@@ -11,7 +11,7 @@ from ecgai.cohorts.cohort import DAYS_PER_YEAR
 from ecgai.report.document import Report
 from ecgai.report.numbers import estimate, in_words, listed, percent
 from ecgai.report.terms import TERMS
-from ecgai.studies.outcomes.preflight import FEW_EVENTS
+from ecgai.studies.outcomes.cohort.preflight import FEW_EVENTS
 from ecgai.studies.validation.account import Account
 from ecgai.studies.validation.cohort_section import ecgs_and_patients
 from ecgai.studies.validation.subgroups import FACTORS, known_factors

@@ -17,8 +17,8 @@ from ecgai.stats.censoring import (
     weighted_auc,
 )
 from ecgai.stats.survival import SurvivalCurve, hazard_ratios, kaplan_meier
-from ecgai.studies.outcomes.evaluation import subsets
-from ecgai.studies.outcomes.selection import flag
+from ecgai.studies.outcomes.cohort.selection import flag
+from ecgai.studies.outcomes.results.evaluation import subsets
 
 
 @dataclass(frozen=True)

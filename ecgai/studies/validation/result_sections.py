@@ -6,10 +6,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ecgai.report import outcome_figures, validation_figures
 from ecgai.report.document import Report
+from ecgai.report.figures import outcomes as outcome_figures
+from ecgai.report.figures import validation as validation_figures
 from ecgai.report.numbers import listed, titled
-from ecgai.studies.outcomes.evaluation import FEWEST
+from ecgai.studies.outcomes.results.evaluation import FEWEST
 from ecgai.studies.validation.account import Account
 from ecgai.studies.validation.assessment import Assessment
 from ecgai.studies.validation.subgroups import FACTORS

@@ -11,8 +11,8 @@ import pandas as pd
 from ecgai.cohorts.cohort import COMORBIDITIES
 from ecgai.stats.bootstrap import METRICS, NO_ESTIMATE, bootstrap
 from ecgai.stats.operating_point import operating_point_with_intervals
-from ecgai.studies.outcomes.evaluation import has_enough, subsets
-from ecgai.studies.outcomes.selection import flag
+from ecgai.studies.outcomes.cohort.selection import flag
+from ecgai.studies.outcomes.results.evaluation import has_enough, subsets
 
 FACTORS = ("sex", "age", "race", "site")
 UNKNOWN = "unknown"

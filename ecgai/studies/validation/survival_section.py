@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecgai.report import outcome_figures, validation_figures
 from ecgai.report.document import Report
+from ecgai.report.figures import outcomes as outcome_figures
+from ecgai.report.figures import validation as validation_figures
 from ecgai.report.numbers import p_value, titled, with_interval
-from ecgai.studies.outcomes.splits import MAIN
+from ecgai.studies.outcomes.cohort.splits import MAIN
 from ecgai.studies.validation.account import Account
 from ecgai.studies.validation.over_time import Survival
 

@@ -7,8 +7,8 @@ from ecgai.errors import SignalError
 from ecgai.signal.layout import ten_seconds
 from ecgai.signal.peaks import qrs_centres
 from ecgai.signal.resample import resample
-from ecgai.studies.outcomes.augment import augmented
 from ecgai.studies.outcomes.config import Augmentation
+from ecgai.studies.outcomes.fitting.augment import augmented
 
 SLOTS = {
     "I_II_III": (["I", "II", "III"], 0, 1250),

@@ -15,9 +15,10 @@ import pytest
 
 from ecgai import read
 from ecgai.bundles.bundle import load_bundle, save_bundle
-from ecgai.cli import archive as archives
-from ecgai.cli import jobs, profile
-from ecgai.cli.batch import Inputs
+from ecgai.cli import profile
+from ecgai.cli.archives import jobs
+from ecgai.cli.archives import running as archives
+from ecgai.cli.archives.batch import Inputs
 from ecgai.cohorts import shards
 from ecgai.cohorts.cohort_table import TableOptions
 from ecgai.cohorts.prepare import prepare
@@ -27,7 +28,7 @@ from ecgai.errors import ConfigError, DataError
 from ecgai.io.table_writing import write_table
 from ecgai.journal import journal_for
 from ecgai.studies.experiment import load_experiment
-from ecgai.studies.outcomes.stores import staged_store
+from ecgai.studies.outcomes.cohort.stores import staged_store
 from ecgai.studies.run import Run
 from tests.synthetic import simulate, write_wfdb
 

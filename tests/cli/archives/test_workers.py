@@ -9,7 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from ecgai.cli import archive as archives
+from ecgai.cli.archives import running as archives
 from ecgai.cohorts import shards
 from ecgai.cohorts.store import Store
 from ecgai.errors import ConfigError, DataError, EcgaiError

@@ -13,8 +13,8 @@ from ecgai.studies.af.deployment import screen
 from ecgai.studies.af.selection import select
 from ecgai.studies.af.timeline import plan_timeline
 from ecgai.studies.experiment import load_experiment
-from ecgai.studies.outcomes import fall_back
-from ecgai.studies.outcomes.splits import paper_splits
+from ecgai.studies.outcomes.cohort import fall_back
+from ecgai.studies.outcomes.cohort.splits import paper_splits
 
 CUT_OFF = pd.Timestamp("2011-01-01")
 DATED = f"deployment.cut_off={CUT_OFF:%Y-%m-%d}"

@@ -13,8 +13,8 @@ from ecgai.simulation.mortality_cohort import write_cohort
 from ecgai.studies.af import mixed_training
 from ecgai.studies.af.fitting import plan_models
 from ecgai.studies.experiment import load_experiment
-from ecgai.studies.outcomes import networks
-from ecgai.studies.outcomes.splits import paper_splits
+from ecgai.studies.outcomes.cohort.splits import paper_splits
+from ecgai.studies.outcomes.fitting import networks
 from ecgai.studies.run import reproduce
 from ecgai.training.loop import Trained
 

@@ -9,12 +9,12 @@ import pytest
 from ecgai.errors import ConfigError, DataError
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.mortality.review import score_charts, score_survey
-from ecgai.studies.outcomes import fall_back
-from ecgai.studies.outcomes.baselines import imputed_features
+from ecgai.studies.outcomes.cohort import fall_back
+from ecgai.studies.outcomes.cohort.splits import one_per_patient, paper_splits, site_split
 from ecgai.studies.outcomes.config import Shares
-from ecgai.studies.outcomes.evaluation import differences
-from ecgai.studies.outcomes.sanity_checks import shuffled_labels
-from ecgai.studies.outcomes.splits import one_per_patient, paper_splits, site_split
+from ecgai.studies.outcomes.fitting.baselines import imputed_features
+from ecgai.studies.outcomes.fitting.sanity_checks import shuffled_labels
+from ecgai.studies.outcomes.results.evaluation import differences
 from ecgai.studies.run import reproduce
 
 

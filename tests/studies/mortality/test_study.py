@@ -10,7 +10,7 @@ from ecgai.errors import ConfigError, SignalError
 from ecgai.models.backend import keras
 from ecgai.simulation.mortality_cohort import simulate_cohort, write_cohort
 from ecgai.studies.experiment import load_experiment
-from ecgai.studies.outcomes import networks
+from ecgai.studies.outcomes.fitting import networks
 from ecgai.studies.run import reproduce
 from ecgai.training.loop import Trained
 

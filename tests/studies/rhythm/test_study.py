@@ -12,11 +12,11 @@ from ecgai.ecg import ECG
 from ecgai.errors import ConfigError, DataError
 from ecgai.report.document import Report
 from ecgai.studies.experiment import load_experiment, shipped_experiments
-from ecgai.studies.rhythm.augment import Augmenter
-from ecgai.studies.rhythm.batches import Batcher, TrackSampler
 from ecgai.studies.rhythm.config import Augmentation, Config, Crops
-from ecgai.studies.rhythm.ensemble import joined, require_joinable
 from ecgai.studies.rhythm.sources import Cohort, Track
+from ecgai.studies.rhythm.training.augment import Augmenter
+from ecgai.studies.rhythm.training.batches import Batcher, TrackSampler
+from ecgai.studies.rhythm.training.ensemble import joined, require_joinable
 from ecgai.studies.run import reproduce
 from ecgai.training.loop import Trained
 from tests.analysis.rhythm.fixtures import TINY, heartbeats, tiny_bundle, write_wfdb
@@ -107,7 +107,9 @@ def test_a_leak_of_the_test_patients_would_be_noticed(site, other_site, tmp_path
     part = Cohort.part
     monkeypatch.setattr(Cohort, "part", lambda self, *splits: part(self, *splits, "test"))
     # The leak shows in the scale, so this needs neither a training nor a report.
-    monkeypatch.setattr("ecgai.studies.rhythm.fitting.train", lambda build, *_, **__: Trained(build(), [], 0))
+    monkeypatch.setattr(
+        "ecgai.studies.rhythm.training.fitting.train", lambda build, *_, **__: Trained(build(), [], 0)
+    )
     monkeypatch.setattr("ecgai.studies.rhythm.study._score", lambda *_: {})
     monkeypatch.setattr("ecgai.studies.rhythm.study.study_report", lambda _: Report(""))
     first, second = (learnt(reproduce(config(), data, tmp_path / data.name)) for data in (site, other_site))

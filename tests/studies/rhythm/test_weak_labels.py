@@ -13,8 +13,8 @@ from ecgai.studies.rhythm.monitoring import Monitored, summarise
 from ecgai.studies.rhythm.monitoring_report import add_monitoring
 from ecgai.studies.rhythm.resampling import Resamples
 from ecgai.studies.rhythm.sources import Track
-from ecgai.studies.rhythm.targets import Truth
-from ecgai.studies.rhythm.teacher import taught
+from ecgai.studies.rhythm.training.targets import Truth
+from ecgai.studies.rhythm.training.teacher import taught
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Fitting a study's networks, regressions and trees to its splits."""

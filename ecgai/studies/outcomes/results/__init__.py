@@ -1,0 +1,1 @@
+"""Judging a study's scores, and writing its report sections and files."""

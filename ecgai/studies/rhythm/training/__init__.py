@@ -1,0 +1,1 @@
+"""Training the rhythm network: its examples, labels, batches and ensemble."""
