@@ -1,6 +1,6 @@
 """`ecgai analyze` on an archive of 10 s, 12-lead records, with pages, on every core and start-up included.
 
-Release 0.1.0 took 1 s an ECG on the machine of docs/scaling.md, so the target is 5 times as fast as that.
+The target is 5 times as fast as the 1 s an ECG that release 0.1.0 took.
 """
 
 import tempfile

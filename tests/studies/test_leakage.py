@@ -23,16 +23,10 @@ from ecgai.studies.af import report as af_report
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.mortality import report as mortality_report
 from ecgai.studies.mortality import results as mortality_results
-from ecgai.studies.outcomes import (
-    across_splits,
-    baselines,
-    cross_validation,
-    features,
-    fitting,
-    networks,
-    splits,
-)
+from ecgai.studies.outcomes.cohort import splits
+from ecgai.studies.outcomes.fitting import baselines, cross_validation, every_model, features, networks
 from ecgai.studies.outcomes.fitting.penalised import fit_penalised
+from ecgai.studies.outcomes.results import across_splits
 from ecgai.studies.run import reproduce
 from ecgai.studies.statements import fitting as statements_fitting
 from ecgai.studies.statements import report as statements_report
@@ -202,12 +196,12 @@ def test_an_imputer_threshold_or_calibration_that_sees_them_is_caught(
 
 
 def test_a_network_that_stops_on_them_is_caught(moved, absorbing, monkeypatch):
-    fit_all = fitting.fit_all
+    fit_all = every_model.fit_all
 
     def leaking(config, plan, store, table, parts, *rest):
         return fit_all(config, plan, store, table, [replace(parts[0], validation=parts[0].test)], *rest)
 
-    monkeypatch.setattr(fitting, "fit_all", leaking)
+    monkeypatch.setattr(every_model, "fit_all", leaking)
     assert "weights" in moved("mortality-small")
 
 

@@ -84,8 +84,8 @@ def test_two_workers_are_killed_resume_and_end_as_one_device_does(tmp_path, monk
     assert np.argmin(losses) == killed_after - 3
 
     page = blocks(ROOT / "docs/distributed.md")
-    assert [block.language for block in page] == ["yaml", "sh", "sh"]
-    with_tf_config, with_slurm = page[1].text, page[2].text
+    assert [block.language for block in page] == ["sh", "yaml", "sh", "sh"]
+    with_tf_config, with_slurm = page[2].text, page[3].text
     for node, port in zip(("node1", "node2"), free_ports(2), strict=True):
         with_tf_config = with_tf_config.replace(f"{node}:20000", f"127.0.0.1:{port}")
     run = tmp_path / "runs/mortality"

@@ -10,7 +10,6 @@ import ecgai
 from ecgai.bundles.bundle import load_bundle, model_arrays
 from ecgai.datasets.chapman import FIBRILLATION_OR_FLUTTER, chapman_records
 from ecgai.datasets.ptbxl import ptbxl_records
-from ecgai.files import shipped
 from ecgai.signal.resample import resample
 from ecgai.studies.af.fitting import plan_models
 from ecgai.studies.experiment import load_experiment
@@ -32,7 +31,7 @@ def test_the_card_says_what_the_weights_are_not(scorer):
     assert "does not predict future AF" in card.description
     assert "does not predict future AF" in card.limits[0]
     assert [data.name for data in card.training_data] == ["PTB-XL", "simulated rhythms"]
-    assert sum(file.stat().st_size for file in (shipped("weights") / NAME).iterdir()) < 3e6
+    assert sum(file.stat().st_size for file in scorer.bundle.folder.iterdir()) < 3e6
 
 
 def test_predict_calls_a_real_sinus_ecg_free_of_af(ecgai_cli):

@@ -39,7 +39,7 @@ def cohort(tmp_path_factory):
     (folder / "Doe_Jane.xml").write_text("<menu/>")
     table.loc[len(table)] = ["extra", "Doe_Jane.xml", "broken", "2015-01-01", 60, "F", "no"]
     write_wfdb(folder, "swapped", reverse_electrodes(simulate(70)[0]))
-    table.loc[len(table)] = ["swapped", "swapped.hea", "swapped", "1970-01-01", 20, "F", "no"]
+    table.loc[len(table)] = ["swapped", "swapped.hea", "swapped", "1971-01-01", 20, "F", "no"]
     table.assign(race=MARKUP).to_csv(folder / "labels.csv", index=False)
     return folder
 
