@@ -1,4 +1,4 @@
-# Real new AF: on a later tracing of PTB-XL's patients, whom the starting weights have never seen.
+# The shipped weights: AF on a later tracing of PTB-XL's patients, whom the starting weights have never seen.
 extends: af-frozen
 dataset: ptbxl
 init_from: statements-inception@1

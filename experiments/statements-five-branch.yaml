@@ -10,7 +10,7 @@ five_branch:
   dropout: 0.3
   momentum: 0.9
 dense_units: [256]
-age_weight: 5
+age_weight: 8
 augmentation:
   slide: true
   gain: 0.08
@@ -22,11 +22,10 @@ augmentation:
   blank: 0.15
 training:
   optimizer: muon
-  precision: bfloat16
   learning_rate: 0.005
   weight_decay: 0.4
   schedule: cosine
   batch_size: 128
-  max_epochs: 16
+  max_epochs: 48
   stop_patience: null
 bootstraps: 200

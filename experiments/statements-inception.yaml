@@ -12,4 +12,5 @@ inception:
   pool: 2
   max_norm: 10
   momentum: 0.9
-training: {max_epochs: 14}
+age_weight: 5
+training: {max_epochs: 14, precision: bfloat16}

@@ -137,7 +137,11 @@ def _score(scorer: Scorer, found: Analysis) -> Score:
 
 @cache
 def _score_weights() -> list[str]:
-    return [name for name in shipped_bundles() if load_bundle(name).card.task == "score"]
+    """Weights that take age and sex give one cohort's risk, and are no reading of the tracing."""
+    cards = {name: load_bundle(name).card for name in shipped_bundles()}
+    return [
+        name for name, card in cards.items() if card.task == "score" and not card.preprocessing.get("age_sex")
+    ]
 
 
 def _without_warnings(result: Any) -> dict[str, Any]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ecgai.bundles.bundle import Card, TrainingData, model_arrays, save_bundle
+from ecgai.bundles.bundle import Bundle, Card, TrainingData, model_arrays, save_bundle
 from ecgai.cohorts.cohort import Origin
 from ecgai.studies.outcomes.config import OutcomeExperiment
 from ecgai.studies.outcomes.fitting.networks import Network
@@ -25,9 +25,7 @@ _OUT_OF_FOLD = (
 def public_ids(learnt_from: pd.DataFrame) -> dict[str, Any]:
     """Return the `record_ids` and `patient_ids` of a card, in the order in which numbers run on."""
     columns = {"record_ids": "record", "patient_ids": "patient"}
-    return {
-        key: sorted(set(learnt_from[name]), key=lambda one: (len(one), one)) for key, name in columns.items()
-    }
+    return {key: _in_order(learnt_from[name]) for key, name in columns.items()}
 
 
 def save_network(
@@ -69,11 +67,7 @@ def save_network(
         preprocessing=design.traces.model_dump(mode="json"),
         outputs=[outcome],
         thresholds={outcome: threshold},
-        training_data=[
-            *(design.start.card.training_data if design.start else ()),
-            data,
-            *simulated_additions,
-        ],
+        training_data=[*_with_inherited(data, design.start), *simulated_additions],
         experiment=config.model_dump(mode="json"),
         held_out=held_out,
         limits=[
@@ -86,3 +80,22 @@ def save_network(
         simulated=bool(origin.simulated) or learnt_simulated,
     )
     save_bundle(folder, card, model_arrays(network.trained.model))
+
+
+def _with_inherited(data: TrainingData, start: Bundle | None) -> list[TrainingData]:
+    """An open set that the starting weights learnt from too is listed once, with all that either has seen."""
+    others = []
+    for earlier in start.card.training_data if start else ():
+        if earlier.name == data.name and earlier.record_ids and data.record_ids:
+            records = _in_order([*earlier.record_ids, *data.record_ids])
+            patients = _in_order([*earlier.patient_ids, *data.patient_ids])
+            data = data.model_copy(
+                update={"records": len(records), "record_ids": records, "patient_ids": patients}
+            )
+        else:
+            others.append(earlier)
+    return [*others, data]
+
+
+def _in_order(ids: Iterable[str]) -> list[str]:
+    return sorted(set(ids), key=lambda one: (len(one), one))
