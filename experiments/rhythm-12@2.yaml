@@ -3,6 +3,8 @@
 extends: rhythm-broaden
 name: rhythm-12
 init_from: rhythm-broaden
+join_with: rhythm-12@1
+join_share: 0.3
 test_on: [irhythm]
 training:
   learning_rate: 0.0006
@@ -19,7 +21,7 @@ decoding:
   NOISE: {onset_cost: 1}
   SVT: {shortest_s: 1.3, onset_cost: 2, interval_cost: 0.5, noise_cost: 10}
   TRIGEMINY: {shortest_s: 6, onset_cost: 4, noise_cost: 3}
-  VT: {shortest_s: 1.3, onset_cost: 0.5, interval_cost: -1.7, noise_cost: 12, interrupts: true}
+  VT: {shortest_s: 1.3, onset_cost: 0.5, interval_cost: -1.3, noise_cost: 12, interrupts: true}
   WENCKEBACH: {shortest_s: 2.5, onset_cost: 6, interval_cost: 0.5, noise_cost: 10}
   VF: {shortest_s: 4, onset_cost: 3}
   PACED: {shortest_s: 4, onset_cost: 8}

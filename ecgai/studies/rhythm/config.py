@@ -81,6 +81,8 @@ class Config(Experiment):
     init_from: str | None = None
     #: A bundle of the same network and classes. The new weights and these become one ensemble.
     join_with: str | None = None
+    #: How much those weights count in it.
+    join_share: float = Field(default=0.5, gt=0, lt=1)
     #: Cross-validate by patient in place of one split. No bundle is written.
     folds: int | None = Field(default=None, ge=2)
     #: The lead of the user's own records; by default lead II.
@@ -125,8 +127,8 @@ class Config(Experiment):
             raise ValueError("the simulator needs crops, and ptbxl and mitdb in train_on for their beats")
         if unknown := set(self.decoding or ()) - {*self.classes, *self.flags}:
             raise ValueError(f"decoding: {min(unknown)} is none of the classes or flags")
-        if self.join_with and (self.flags or self.evaluate):
-            raise ValueError("join_with takes a training without flags")
+        if self.join_with and self.evaluate:
+            raise ValueError("join_with goes with a training, and not with evaluate")
         if self.teacher and not (self.init_from and self.crops and self.classes == list(RHYTHMS)):
             raise ValueError("teacher needs init_from, crops, and the 12 rhythms as classes")
         if self.folds and (len(self.train_on) > 1 or self.test_on):

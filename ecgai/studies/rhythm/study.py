@@ -137,7 +137,7 @@ class _Trainer:
         card = card.model_copy(update={"postprocessing": {**card.postprocessing, "flags": layers}})
         arrays = model_arrays(trained.model)
         if partner:
-            card, arrays = joined(card, arrays, partner)
+            card, arrays = joined(card, arrays, partner, config.join_share)
         bundle = save_bundle(folder, card, arrays)
         if not config.fit_offsets:
             return bundle

@@ -129,13 +129,24 @@ def test_an_ensembles_logits_are_the_mean_of_its_members(tmp_path):
         tmp_path / "second", first.card, {name: 0.9 * one for name, one in first.arrays().items()}
     )
     require_joinable(first.card, second)
-    both = save_bundle(tmp_path / "both", *joined(first.card, first.arrays(), second))
+    both = save_bundle(tmp_path / "both", *joined(first.card, first.arrays(), second, 0.3))
     one, other, ensemble = (RhythmClassifier(bundle).probabilities(ecg) for bundle in (first, second, both))
-    mean = np.sqrt(one * other)
+    mean = one**0.7 * other**0.3
     np.testing.assert_allclose(ensemble, mean / mean.sum(axis=1, keepdims=True), atol=1e-5)
     data = [{"name": "mitdb", "credit": "", "record_ids": ["100"]}]
     with pytest.raises(ConfigError, match="has seen records of mitdb"):
         require_joinable(first.card, tiny_bundle(tmp_path / "seen", training_data=data))
+
+
+def test_an_ensemble_keeps_its_first_members_flags(tmp_path):
+    plain, windows = tiny_bundle(tmp_path / "plain"), heartbeats(10.24, 200).astype(np.float32)[None, :, None]
+    weights = np.linspace(-1, 1, len(plain.arrays()["rhythm/kernel"])).tolist()
+    first = tiny_bundle(tmp_path / "first", postprocessing={"flags": {"VF": {"weights": weights, "bias": 0}}})
+    other = save_bundle(tmp_path / "other", plain.card, {k: 0.5 * one for k, one in plain.arrays().items()})
+    both = save_bundle(tmp_path / "both", *joined(first.card, first.arrays(), other, 0.5))
+    alone, together = (RhythmClassifier(bundle)._network(windows)[..., -1] for bundle in (first, both))
+    assert alone.std() > 0
+    np.testing.assert_allclose(together, alone, atol=1e-5)
 
 
 def test_folds_score_each_record_once_and_write_no_bundle(run, site, tmp_path):

@@ -1,4 +1,4 @@
-"""Joining two trained networks into one, whose logits are the mean of theirs."""
+"""Joining two trained networks into one, whose logits are a weighted mean of theirs."""
 
 from __future__ import annotations
 
@@ -36,17 +36,27 @@ def require_joinable(card: Card, other: Bundle) -> None:
             )
 
 
-def joined(card: Card, arrays: Mapping[str, NDArray], other: Bundle) -> tuple[Card, dict[str, NDArray]]:
-    """Return the card and arrays of a network whose trunks are these weights and `other`."""
+def joined(
+    card: Card, arrays: Mapping[str, NDArray], other: Bundle, share: float
+) -> tuple[Card, dict[str, NDArray]]:
+    """Return the card and arrays of a network whose trunks are these weights and `other`, at `share`."""
     theirs = other.arrays()
     both = dict(arrays) | {
         trunk_prefix(1) + name: array for name, array in theirs.items() if name not in (_KERNEL, _BIAS)
     }
-    both[_KERNEL] = np.vstack([arrays[_KERNEL], theirs[_KERNEL]]) / 2
-    both[_BIAS] = (arrays[_BIAS] + theirs[_BIAS]) / 2
+    both[_KERNEL] = np.vstack([(1 - share) * arrays[_KERNEL], share * theirs[_KERNEL]])
+    both[_BIAS] = (1 - share) * arrays[_BIAS] + share * theirs[_BIAS]
     architecture = card.architecture.model_copy(
         update={"arguments": {**card.architecture.arguments, "trunks": 2}}
     )
-    return card.model_copy(
-        update={"architecture": architecture, "simulated": card.simulated or other.card.simulated}
-    ), both
+    # The flags go on reading the first trunk alone.
+    flags = {
+        name: layer | {"weights": layer["weights"] + [0.0] * len(theirs[_KERNEL])}
+        for name, layer in card.postprocessing.get("flags", {}).items()
+    }
+    changes = {
+        "architecture": architecture,
+        "postprocessing": card.postprocessing | {"flags": flags},
+        "simulated": card.simulated or other.card.simulated,
+    }
+    return card.model_copy(update=changes), both
