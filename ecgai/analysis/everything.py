@@ -17,7 +17,7 @@ from ecgai.analysis.rhythm.classifier import classify_rhythm
 from ecgai.analysis.scores.scoring import Score, Scorer
 from ecgai.analysis.waves.segmentation import Segmentation, segment
 from ecgai.analysis.weights import load_weights
-from ecgai.bundles.bundle import load_bundle, shipped_bundles
+from ecgai.bundles.bundle import shipped_bundles
 from ecgai.bundles.revisions import shipped_revision
 from ecgai.ecg import ECG
 from ecgai.errors import SignalError
@@ -138,7 +138,7 @@ def _score(scorer: Scorer, found: Analysis) -> Score:
 @cache
 def _score_weights() -> list[str]:
     """Weights that take age and sex give one cohort's risk, and are no reading of the tracing."""
-    cards = {name: load_bundle(name).card for name in shipped_bundles()}
+    cards = {name: load_weights(name).card for name in shipped_bundles()}
     return [
         name for name, card in cards.items() if card.task == "score" and not card.preprocessing.get("age_sex")
     ]

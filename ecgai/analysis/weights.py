@@ -24,7 +24,11 @@ if TYPE_CHECKING:
 
 Model = TypeVar("Model")
 _NetworkScorers = Literal[
-    "abnormal-five-branch", "af-present-inception", "statements-five-branch", "statements-inception"
+    "abnormal-five-branch",
+    "af-present-inception",
+    "statements-five-branch",
+    "statements-inception",
+    "af-ptbxl",
 ]
 
 _RUNNERS = {

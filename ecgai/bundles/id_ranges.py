@@ -31,7 +31,8 @@ def unpack(packed: str) -> list[str]:
             ids.append(first)
             continue
         prefix, digits = _parts(first)
-        ids += [f"{prefix}{number:0{len(digits)}}" for number in range(int(digits), int(_parts(last)[1]) + 1)]
+        numbers = map(str, range(int(digits), int(_parts(last)[1]) + 1))
+        ids += [prefix + one.zfill(len(digits)) for one in numbers] if prefix or digits[0] == "0" else numbers
     return ids
 
 

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-import xgboost
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from ecgai.errors import BundleError
+from ecgai.models.forest import Forest
 from ecgai.settings import Settings
+
+if TYPE_CHECKING:
+    import xgboost
 
 Loss = Literal["logistic", "squared", "absolute"]
 _OBJECTIVES = {"logistic": "binary:logistic", "squared": "reg:squarederror", "absolute": "reg:absoluteerror"}
@@ -38,7 +42,9 @@ class Trees:
     Where `start` is given, a margin for each row, the trees add to it.
     """
 
-    booster: xgboost.Booster
+    #: XGBoost's JSON format, which holds numbers and no code.
+    stored: bytes
+    forest: Forest
 
     @classmethod
     def fit(
@@ -53,6 +59,8 @@ class Trees:
         count: int,
         seed: int,
     ) -> Trees:
+        import xgboost
+
         parameters = {
             "objective": _OBJECTIVES[loss],
             "tree_method": "hist",
@@ -64,7 +72,10 @@ class Trees:
             "max_bin": growth.bins,
             "seed": seed,
         }
-        return cls(xgboost.train(parameters, xgboost.DMatrix(inputs, labels, base_margin=start), count))
+        booster = xgboost.train(parameters, xgboost.DMatrix(inputs, labels, base_margin=start), count)
+        # Later releases write the intercept as a list, which XGBoost 3.0 silently takes for 0.5.
+        stored = re.sub(rb'("base_score":")\[([^],]+)\]', rb"\1\2", booster.save_raw("json"))
+        return cls(stored, Forest.of(stored))
 
     @classmethod
     def from_array(cls, stored: NDArray, inputs: int) -> Trees:
@@ -72,27 +83,26 @@ class Trees:
         if not stored.size:
             raise BundleError("the trees are empty")
         try:
-            booster = xgboost.Booster(model_file=bytearray(stored.tobytes()))
-        except (xgboost.core.XGBoostError, UnicodeDecodeError) as error:
+            forest = Forest.of(stored.tobytes())
+        except (ValueError, LookupError, TypeError) as error:
             raise BundleError("the trees are not in XGBoost's JSON format") from error
-        if booster.num_features() != inputs:
-            raise BundleError(f"the trees take {booster.num_features()} inputs, and the card names {inputs}")
-        return cls(booster)
+        if forest.inputs != inputs:
+            raise BundleError(f"the trees take {forest.inputs} inputs, and the card names {inputs}")
+        return cls(stored.tobytes(), forest)
 
     def as_array(self) -> NDArray[np.uint8]:
-        """Return the bytes of XGBoost's JSON format, which holds numbers and no code."""
-        # Later releases write the intercept as a list, which XGBoost 3.0 silently takes for 0.5.
-        portable = re.sub(rb'("base_score":")\[([^],]+)\]', rb"\1\2", self.booster.save_raw("json"))
-        return np.frombuffer(portable, np.uint8)
+        return np.frombuffer(self.stored, np.uint8)
 
-    def margins(self, inputs: NDArray, start: NDArray | None, count: int = 0) -> NDArray:
-        """Use the first `count` trees, or all."""
-        return self.booster.inplace_predict(
-            inputs, base_margin=start, predict_type="margin", iteration_range=(0, count)
-        ).astype(float)
+    @cached_property
+    def booster(self) -> xgboost.Booster:
+        import xgboost
+
+        return xgboost.Booster(model_file=bytearray(self.stored))
 
     def contributions(self, inputs: NDArray, start: NDArray | None) -> tuple[NDArray, NDArray]:
         """Return each input's tree SHAP value, and the margin of each row that they add to."""
+        import xgboost
+
         values = self.booster.predict(xgboost.DMatrix(inputs, base_margin=start), pred_contribs=True)
         return values[:, :-1].astype(float), values[:, -1].astype(float)
 

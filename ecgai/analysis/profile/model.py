@@ -111,7 +111,7 @@ class ProfileModel:
         profiles = _filled(profiles, self.stand_ins)
         inputs = model_inputs(profiles, self.design.inputs)
         start = self.start.predict(self._start_inputs(profiles)) if self.start else None
-        margins = np.array([self.trees.margins(inputs, start, count) for count in counts])
+        margins = self.trees.forest.margins(inputs, start, list(counts))
         return expit(margins) if self.design.loss == "logistic" else margins
 
     def contributions(self, profiles: NDArray) -> tuple[NDArray, NDArray]:

@@ -32,6 +32,7 @@ NO_TIME = "this patient's ECG files of that day are from other times (cohort.lin
 NO_DATE = "the row has no date to link an ECG file by"
 AMBIGUOUS = "it is ambiguous which of several ECG files is meant"
 _FILES_PER_TASK = 128
+_OUR_MANIFESTS = ("run.json", "evaluation.json", STORE_MANIFEST)
 
 
 class Export(NamedTuple):
@@ -59,7 +60,7 @@ class Linked:
 
 
 def ecg_files(folder: Path) -> list[Path]:
-    """List the ECG files below `folder`, but for what is in runs and stores."""
+    """List the ECG files below `folder`, but for what is in runs, evaluations and stores."""
     try:
         files, _ = search_folder(folder)
     except ReadError:
@@ -68,7 +69,7 @@ def ecg_files(folder: Path) -> list[Path]:
     ours = {
         place
         for place in places - {folder, *folder.parents}
-        if (place / "run.json").is_file() or (place / STORE_MANIFEST).is_file()
+        if any((place / name).is_file() for name in _OUR_MANIFESTS)
     }
     return [file for file in files if not ours or ours.isdisjoint(file.parents)]
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ecgai.stats.survival import SurvivalCurve
 
 _COLOURS = (INK, BLUE, RED, GREEN)
-_FAMILY_COLOURS = {"XGBoost": ORANGE, "Network": BLUE}
+_FAMILY_COLOURS = {"XGBoost": ORANGE, "Regression": ORANGE, "Network": BLUE, "Frozen features": BLUE}
 
 
 def flow_chart(first: str, removed: Sequence[str], last: str, ends: Sequence[str]) -> Figure:

@@ -10,7 +10,7 @@ from ecgai.analysis.profile.inputs import single_voltage
 from ecgai.analysis.profile.model import Design, ProfileModel, Start
 from ecgai.errors import BundleError
 from ecgai.models.linear_start import ridge
-from ecgai.models.trees import Growth
+from ecgai.models.trees import Growth, Trees
 from ecgai.stats.classification import auc
 from ecgai.studies.experiment import load_experiment
 from ecgai.studies.profiles.crossval import cross_validate, deal_folds
@@ -24,6 +24,24 @@ def fitted(profiles, labels, loss="squared", inputs=("voltages",), start=None):
     growth = Growth(learning_rate=0.3, column_share=1)
     design = Design(loss=loss, inputs=inputs, growth=growth, linear_start=start, depth=2, trees=12)
     return next(ProfileModel.fit_depths(profiles, labels, design, [2], seed=0))
+
+
+@pytest.mark.parametrize("loss", ["logistic", "squared", "absolute"])
+@pytest.mark.parametrize("has_start", [False, True])
+def test_the_stored_trees_give_xgboosts_own_margins(loss, has_start):
+    rng = np.random.default_rng(0)
+    # Rounded, so that many values lie exactly on a threshold.
+    inputs, start = rng.normal(size=(1500, 6)).round(1), rng.normal(size=1500) if has_start else None
+    labels = inputs[:, 0] * inputs[:, 1] + inputs[:, 2] > 0.5
+    inputs[rng.random(inputs.shape) < 0.1] = np.nan
+    trees = Trees.fit(inputs, labels, start, loss=loss, growth=Growth(), depth=4, count=20, seed=0)
+    theirs = [
+        trees.booster.inplace_predict(
+            inputs, iteration_range=(0, count), predict_type="margin", base_margin=start
+        )
+        for count in (1, 7, 20)
+    ]
+    np.testing.assert_allclose(trees.forest.margins(inputs, start, [1, 7, 20]), theirs, atol=1e-5)
 
 
 def test_each_part_is_the_four_features_that_it_names():
