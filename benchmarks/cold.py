@@ -10,7 +10,7 @@ from statistics import median
 
 from benchmarks.commands import Cost, find_or_write_files, run_python
 
-ROUNDS = 3
+ROUNDS = 5
 TARGETS = {"segment": "0.5×", "rhythm": "0.5×", "predict": "0.5×", "analyze": "1.2×, 400 MB"}
 NEUROKIT = """
 import sys, neurokit2, wfdb

@@ -34,6 +34,7 @@ SHRUNK = {
         "network={short_widths: [2, 2, 2, 2], long_widths: [2, 2, 2, 2, 2, 2]}",
         "single_leads=[]",
         "survey_pairs=1",
+        "measure_ecgs=false",
     ],
 }
 SIMULATED_PATIENTS = {"mortality": 200, "af": 400}
@@ -115,6 +116,8 @@ class Shell:
         shrunk = list(SHRUNK[experiment.study])
         if getattr(experiment, "simulated_patients", None):
             shrunk.append(f"simulated_patients={SIMULATED_PATIENTS[experiment.study]}")
+        if getattr(experiment, "frozen", None):
+            shrunk.append("frozen={folds: 2, repeats: 1}")
         settings = load_experiment(given["experiment"], [*overrides, *shrunk]).model_dump_json()
         kept = self.runs / str(hash((settings, given["data"] and Path(given["data"]).resolve())))
         folder = Path(given["out"] or f"runs/{experiment.name}")

@@ -79,3 +79,15 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.parent.name == "papers"], ids=name_of)
+def test_the_fidelity_pages_point_at_code_that_exists(page):
+    paths = re.findall(r"`([\w./*-]+(?:\.py|\.yaml|/))`", prose(page))
+    missing = [
+        path
+        for path in set(paths) - {"ecgai/", "tables/", "figures/"}
+        if not any((ROOT / "ecgai").glob(path.rstrip("/")))
+    ]
+    assert paths
+    assert not missing
