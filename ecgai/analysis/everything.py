@@ -16,7 +16,7 @@ from ecgai.analysis.profile.scoring import ProfileScorer
 from ecgai.analysis.rhythm.classifier import classify_rhythm
 from ecgai.analysis.scores.scoring import Score, Scorer
 from ecgai.analysis.waves.segmentation import Segmentation, segment
-from ecgai.analysis.weights import load_weights
+from ecgai.analysis.weights import load_for_task, load_weights
 from ecgai.bundles.bundle import shipped_bundles
 from ecgai.bundles.revisions import shipped_revision
 from ecgai.ecg import ECG
@@ -100,7 +100,7 @@ def analyze(ecg: ECG | Recording) -> Analysis:
     refusals: dict[str, list[str]] = defaultdict(list)
     for name in _score_weights():
         try:
-            found.scores[name] = _score(load_weights(name), found)
+            found.scores[name] = _score(load_for_task(name, Scorer), found)
             warnings += found.scores[name].warnings
         except SignalError as error:
             refusals[cause_of(error)].append(name)

@@ -53,8 +53,8 @@ def table_in_parts(path: Path, plain: bool = False) -> Iterator[Append]:
     A `plain` Parquet file does not record pandas' dtypes, so its text reads back as ordinary objects.
     """
     require_table_name(path)
-    writer = {".parquet": partial(_parquet, plain=plain), ".xlsx": _excel}.get(path.suffix.lower(), _text)
-    with atomic(path) as draft, writer(draft) as append:
+    writers: dict[str, Callable[[Path], Any]] = {".parquet": partial(_parquet, plain=plain), ".xlsx": _excel}
+    with atomic(path) as draft, writers.get(path.suffix.lower(), _text)(draft) as append:
         yield append
 
 

@@ -107,8 +107,12 @@ def concatenated(program: Program, inputs: Sequence[Value], axis: int) -> Value:
     return values[0].resized(name, {axis: None if None in sizes else sum(sizes)})
 
 
+def _concatenate(program: Program, layer: Layer, *inputs: Value) -> Value:
+    return concatenated(program, inputs, layer["axis"])
+
+
 TRANSLATIONS: dict[str, Translation] = {
-    "Concatenate": lambda program, layer, *inputs: concatenated(program, inputs, layer["axis"]),
+    "Concatenate": _concatenate,
     "Flatten": _flatten,
     "PadChannels": lambda program, layer, x: _padded(program, x, {-1: (0, layer["channels"] - x.shape[-1])}),
     "Permute": lambda program, layer, x: permuted(program, x, [0, *layer["dims"]]),
