@@ -67,7 +67,7 @@ def test_the_rhythm_network_equals_keras_at_any_length_and_in_any_number_of_pass
 
 @pytest.mark.parametrize("name", [name for name in shipped_revisions() if load_bundle(name).is_network])
 def test_every_shipped_network_equals_keras(name):
-    model, ecg = ecgai.load_weights(name), simulate(70)[0]
+    model, ecg = ecgai.load_weights(name), simulate(70)[0].replace(age=70, sex="F")
     inputs = ecg.lead("II")[None, :2048, None] if model.card.task == "rhythm" else model.inputs([ecg])
     bundle = load_bundle(name)
     np.testing.assert_allclose(Runtime(bundle)(inputs), bundle.network()(inputs), atol=1e-4)

@@ -76,9 +76,10 @@ def parsed(arguments):
 class Shell:
     def __init__(self, ecgai_cli, runs):
         """`runs` is a folder, shared between pages, of the studies that have been run already."""
-        self.ecgai_cli, self.runs = ecgai_cli, runs
+        self.ecgai_cli, self.runs, self.status = ecgai_cli, runs, 0
 
     def run(self, text):
+        self.status = int("# exits with 1" in text)
         for program, *arguments in lines_of(text):
             if [program, *arguments] != [".", ".venv/bin/activate"]:
                 getattr(self, program)(arguments)
@@ -106,7 +107,7 @@ class Shell:
 
     def _succeed(self, arguments):
         status, output, errors = self.ecgai_cli(*arguments)
-        assert status == 0, f"ecgai {shlex.join(arguments)}\n{errors}"
+        assert status == self.status, f"ecgai {shlex.join(arguments)}\n{errors}"
         assert output or errors
 
     def _reproduce(self, arguments):

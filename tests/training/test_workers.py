@@ -21,6 +21,7 @@ SMALL = [
     *("fall_back=false", "single_leads=[]", "age_sex=false", "survey_pairs=0", "bootstraps=100", "redraws=2"),
     "split={folds: 0, by_site: false, validation: 0.3}",
     "input.fs=100",
+    "measure_ecgs=false",
     "network={short_widths: [2], long_widths: [2], momentum: 0.5}",
     "augmentation={slide: true, gain: 0.1, noise_mv: 0.02}",
     "training={optimizer: adagrad, learning_rate: 0.3, batch_size: 16, micro_batch_size: 9, clip_norm: 1}",

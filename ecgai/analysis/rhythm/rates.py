@@ -51,6 +51,9 @@ class Cycles:
         inside = self.between(episode.start_s, episode.end_s)
         if episode.rhythm in ("VF", "ASYSTOLE") or len(inside.ends_s) < 2:
             return None
+        # Where most of it is hidden, as under a flag of VF, the few beats at its edges are not its own.
+        if (inside.ends_s - inside.starts_s).sum() < (episode.end_s - episode.start_s) / 2:
+            return None
         return (
             _bpm(np.median(inside.ends_s - inside.starts_s)) if episode.rhythm in _RUNS else inside.mean_bpm
         )

@@ -220,10 +220,10 @@ class NetworkScorer(Scorer):
         try:
             inputs, doubts = steps.of_ecg(ecg)
             if steps.age_sex and not (ecg.sex and ecg.age is not None and 0 <= ecg.age <= OLDEST):
-                advice = "; the run's bundle-traces folder has weights that do not" * bool(
-                    self.card.experiment
+                raise SignalError(
+                    "these weights need age and sex, which the record does not state. Give them in a cohort "
+                    "table; or, for a study that you ran, use its bundle-traces folder, which needs neither"
                 )
-                raise SignalError(f"these weights need age and sex, which the record does not state{advice}")
         except SignalError as error:
             raise SignalError.about(ecg.source, str(error)) from None
         if not doubts and source.duration_s > steps.seconds + 1:

@@ -13,6 +13,8 @@ from wfdb.processing import compare_annotations
 from ecgai.analysis.rhythm.beats import find_beats
 from ecgai.analysis.rhythm.classifier import classify_rhythm
 from ecgai.analysis.rhythm.inputs import Preprocessing
+from ecgai.analysis.rhythm.rates import Cycles
+from ecgai.cohorts.rhythm_labels import Episode
 from ecgai.datasets.mitdb import beat_times
 from ecgai.ecg import ECG
 from ecgai.io import read
@@ -180,3 +182,9 @@ def test_annotations_read_back_and_replace_nothing_of_the_users(two_runs, tmp_pa
     (out / "day.beats").write_text("the user's own")
     assert "--overwrite" in ecgai_cli("rhythm", path, "--annotations", out)[2]
     assert (out / "day.beats").read_text() == "the user's own"
+
+
+def test_an_episode_whose_beats_are_mostly_hidden_has_no_rate():
+    beats_s, run = np.arange(0, 60, 0.5), Episode("VT", 18, 40)
+    assert Cycles.of(beats_s, [], []).rate_of(run) == 120
+    assert Cycles.of(beats_s, [Episode("VF", 20, 38)], []).rate_of(run) is None

@@ -59,7 +59,9 @@ def test_init_from_takes_the_branches_and_not_the_dense_layers():
     assert design.traces.fs == 100
 
 
-def test_on_ptbxl_patients_that_the_weights_never_saw(scorer, real_data):
+def test_on_ptbxl_patients_that_the_weights_never_saw(real_data):
+    # Revision 2 has seen all of folds 1 to 8.
+    scorer = ecgai.load_weights(f"{NAME}@1")
     records = ptbxl_records(real_data("ptbxl"))
     seen = records["patient"][records["record"].isin(scorer.card.training_data[0].record_ids)]
     unseen = records[~records["patient"].isin(seen)].drop_duplicates("patient")
@@ -69,6 +71,12 @@ def test_on_ptbxl_patients_that_the_weights_never_saw(scorer, real_data):
     is_scored = np.isfinite(scores)
     assert is_scored.mean() > 0.98
     assert roc_auc_score(is_af[chosen.index][is_scored], scores[is_scored]) >= 0.97
+
+
+def test_flutter_at_another_hospital_reaches_the_threshold(scorer, real_data):
+    # Chapman's "AF" is flutter.
+    paths = chapman_records(real_data("chapman")).query("rhythm == 'AF'")["path"]
+    assert np.mean([one.score >= one.threshold for one in scorer.predict(map(ecgai.read, paths))]) >= 0.85
 
 
 def test_at_another_hospital_and_at_either_rate(scorer, real_data):

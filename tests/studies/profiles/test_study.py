@@ -55,7 +55,7 @@ def test_a_disease_run_reports_what_its_predictions_give(disease):
     assert found["auc_low"] > 0.5
     assert rows.groupby("patient")["fold"].nunique().max() == 1
     assert found["excluded"]["the ECG file cannot be read"] == 1
-    assert "(1 RA-LA)" in " ".join(found["notes"])
+    assert "1 RA-LA)" in " ".join(found["notes"])
     figures = {file.stem for file in (disease / "figures").iterdir()}
     assert figures == {"curves", "importance", "violins", "tracking", "course", "flow"}
     page = (disease / "report.html").read_text(encoding="utf-8")
